@@ -1,0 +1,67 @@
+"""Small helpers that every layer uses."""
+
+import numbers
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from types import FrameType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .exceptions import PairProbitError
+
+Array = NDArray[Any]
+
+
+def caller() -> tuple[FrameType, int]:
+    """The nearest frame outside this package, and how many frames lie between."""
+    frame, depth = sys._getframe(1), 0
+    while frame.f_back and str(frame.f_globals.get("__name__")).split(".")[0] == __package__:
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(*found: Warning) -> None:
+    """Give warnings that point at the user's line."""
+    for warning in found:
+        warnings.warn(warning, stacklevel=caller()[1] + 1)
+
+
+def listing(values: Iterable[Any], most: int = 6) -> str:
+    """The first few values, quoted, for a message."""
+    items = list(values)
+    shown = ", ".join(repr(v.item() if isinstance(v, np.generic) else v) for v in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def plural(count: float, noun: str) -> str:
+    """Such as "1 pair" or "1,200 pairs"."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: Any, options: Iterable[Any]) -> str:
+    """A sentence that offers the likeliest meant option, or lists them."""
+    folded = {str(option).strip().lower(): option for option in options}
+    close = get_close_matches(str(name).lower(), folded, n=1)
+    if close:
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"Choose from {listing(folded.values(), 12)}."
+
+
+def check_choice(name: str, value: Any, options: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        raise PairProbitError(f"{name} must be one of {listing(options, 12)}, not {value!r}.")
+
+
+def check_fraction(name: str, value: Any) -> None:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
+        raise PairProbitError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if not (isinstance(value, numbers.Real) and float(value) >= least and value % 1 == 0):
+        raise PairProbitError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(float(value))

@@ -1,0 +1,1 @@
+"""Private: from a formula or arrays to checked, grouped arrays."""

@@ -1,0 +1,172 @@
+"""Evaluating one factor of a formula, such as `x`, `C(g)` or `bs(age, 4)`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from patsy.util import SortAnythingKey
+
+from .._common import Array, listing, nearest, plural
+from ..exceptions import DataError, FormulaError
+from .formula import column_name, names_in, syntax
+from .scope import Scope, is_builtin
+from .table import Column, Table, as_column, is_missing, plain
+
+
+@dataclass
+class Factor:
+    """A factor with all that it learned from the fitted data, in a form that pickles."""
+
+    code: str
+    column: Any  # the column's name, if the factor is nothing more
+    variables: list[Any]  # the columns that it reads
+    borrowed: list[str] = field(default_factory=list)  # names from the caller's scope
+    memory: dict[str, dict[str, Any]] | None = None  # of center(), bs() and the like
+    levels: list[Any] | None = None
+
+    @classmethod
+    def resolve(cls, code: str, table: Table, names: Mapping[str, Any]) -> "Factor":
+        """Find each name. An array of the caller's with a value a row joins the table."""
+        values, functions = names_in(code)
+        factor = cls(code, column_name(syntax(code)), [])
+        for name in values:
+            found = names.get(name)
+            if name not in table and getattr(found, "shape", None) == (table.length,):
+                table[name] = found
+            if name in table:
+                factor.variables.append(name)
+            elif name != factor.column and name in names:
+                factor.borrowed.append(name)
+            elif name == factor.column or not is_builtin(name):
+                raise FormulaError(f"There is no column {name!r}. {nearest(name, table.names)}")
+        for name in functions:
+            if callable(names.get(name)):
+                factor.borrowed.append(name)
+            elif not is_builtin(name):
+                hint = {"factor": "C"}.get(name, f"np.{name}" if hasattr(np, name) else "")
+                remedy = f"Write {hint}(...)." if hint else "Define or import it first."
+                raise FormulaError(f"The formula calls {name!r}, which is unknown. {remedy}")
+        return factor
+
+    def evaluate(self, columns: Mapping[Any, Column], scope: Scope) -> Any:
+        """The raw value. The first call learns what stateful transforms need."""
+        if self.column is not None:
+            return columns[self.column]
+        data = {name: pd.Series(columns[name], copy=True) for name in self.variables}
+        environment = patsy.EvalEnvironment([scope.get(self.borrowed)])
+        factor = patsy.EvalFactor(self.code)
+        state: dict[str, Any] = {}
+        try:
+            with np.errstate(all="ignore"):
+                passes = factor.memorize_passes_needed(state, environment)
+                if self.memory is None:
+                    for step in range(passes):
+                        factor.memorize_chunk(state, step, data)
+                        factor.memorize_finish(state, step)
+                    self.memory = {name: vars(t) for name, t in state["transforms"].items()}
+                for name, transform in state["transforms"].items():
+                    vars(transform).update(self.memory[name])
+                return factor.eval(state, data)
+        except Exception as error:
+            cause = error.__cause__ or error
+            raise FormulaError(
+                f"Cannot evaluate {self.code!r} ({type(cause).__name__}: {cause}). Check the "
+                f"expression and the values of {listing(self.variables)}."
+            ) from error
+
+    def vector(self, value: Any, count: int) -> Column:
+        """A raw value as a plain column without gaps."""
+        column = as_column(value, repr(self.code))
+        self._check_length(column, count)
+        if self.column is not None:
+            return column
+        self._refuse_gaps(is_missing(column).sum(), "undefined")
+        return plain(column)
+
+    def _check_length(self, value: Any, count: int) -> None:
+        if len(value) != count:
+            raise FormulaError(
+                f"{self.code!r} gives {len(value):,} values for {count:,} rows. Refer to the "
+                "data's columns by their names alone."
+            )
+
+    def _refuse_gaps(self, count: int, fault: str) -> None:
+        if count:
+            raise DataError(
+                f"{self.code!r} is {fault} in {plural(count, 'row')}. Correct those values or "
+                "the formula, or set them to missing to leave the rows out."
+            )
+
+    def numbers(self, value: Any, count: int) -> Array:
+        """A numeric value as finite floats of shape (rows, width)."""
+        if np.ndim(value) < 2:
+            value = self.vector(value, count)
+        try:
+            if np.asarray(value).dtype.kind in "Mmc":
+                raise TypeError
+            array = np.asarray(value, dtype=float).reshape(len(value), -1)
+        except (TypeError, ValueError):
+            raise DataError(
+                f"{self.code!r} must hold numbers, but it has values such as "
+                f"{listing(pd.unique(np.ravel(value))[:3])}. Convert it, or use it as a "
+                "category with C() in a formula."
+            ) from None
+        self._check_length(array, count)
+        if not np.isfinite(array).all():
+            self._refuse_gaps(np.isnan(array).any(axis=1).sum(), "undefined")
+            self._refuse_gaps(np.isinf(array).any(axis=1).sum(), "infinite")
+        return array
+
+    def encode(self, value: Any, count: int, learn: bool = False) -> Array:
+        """Numbers of shape (rows, width), or for a category each row's level number."""
+        declared = hasattr(value, "contrast") and hasattr(value, "levels")  # made by C()
+        if np.ndim(value) > 1 or not (learn or self.levels):
+            return self.numbers(value, count)
+        column = self.vector(value.data if declared else value, count)
+        if learn and not declared and column.dtype.kind in "iufMmc":
+            return self.numbers(column, count)
+        codes, found = pd.factorize(column)
+        labels = [v.item() if isinstance(v, np.number | np.bool_) else v for v in pd.Index(found)]
+        if learn:
+            if declared and value.levels is not None:
+                self.levels = list(value.levels)
+            elif isinstance(found, pd.Categorical):
+                self.levels = [labels[i] for i in np.argsort(found.codes)]
+            elif column.dtype == bool:
+                self.levels = [False, True]
+            else:
+                if not declared:
+                    self._refuse_mistyped(labels)
+                self.levels = sorted(labels, key=SortAnythingKey if len(labels) < 1e4 else str)
+        position = {level: i for i, level in enumerate(self.levels or [])}
+        unknown = [label for label in labels if label not in position]
+        if unknown:
+            raise DataError(
+                f"{self.code!r} has {listing(unknown)}, but its levels are {listing(position)}. "
+                "Recode those rows or leave them out."
+            )
+        return np.array([position[label] for label in labels])[codes]
+
+    def _refuse_mistyped(self, labels: list[Any]) -> None:
+        """Numbers with a stray word, numbers as text and dates must not pass as categories."""
+        words = [label for label in labels if isinstance(label, str)]
+        stray = [w for w, v in zip(words, _as_numbers(words), strict=True) if np.isnan(v)]
+        numerals = len(words) - len(stray)
+        if len(words) < len(labels):
+            fault = f"mixes text ({listing(words)}) with" if words else "holds"
+            fault += f" values such as {next(v for v in labels if not isinstance(v, str))!r}"
+        elif numerals > max(12, len(stray)):
+            fault = "holds numbers as text" + (f", and also {listing(stray)}" if stray else "")
+        else:
+            return
+        raise DataError(
+            f"{self.code!r} {fault}. Convert it to numbers (pd.to_numeric), or write "
+            f"C({self.code}) if these are categories."
+        )
+
+
+def _as_numbers(words: list[str]) -> Array:
+    return np.asarray(pd.to_numeric(np.array(words, dtype=object), errors="coerce"), dtype=float)

@@ -1,0 +1,96 @@
+"""The caller's functions and constants that a formula uses, kept for later prediction."""
+
+import builtins
+import io
+import pickle
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from .._common import caller
+from ..exceptions import FormulaError
+from .table import is_polars
+
+PATSY_NAMES = frozenset(patsy.builtins.__all__)
+
+
+def namespace(eval_env: Any) -> Mapping[str, Any]:
+    """Where a formula's names are looked up: as given, or that many frames above the caller."""
+    if isinstance(eval_env, Mapping):
+        spaces = [eval_env]
+    elif isinstance(eval_env, patsy.EvalEnvironment):
+        spaces = [eval_env.namespace]
+    elif eval_env == -1:
+        spaces = []
+    else:
+        frame = caller()[0]
+        for _ in range(eval_env):
+            frame = frame.f_back or frame
+        spaces = [frame.f_locals, frame.f_globals]
+    return ChainMap(*spaces, {"np": np, "pd": pd})  # type: ignore[arg-type]
+
+
+def is_builtin(name: str) -> bool:
+    return name in PATSY_NAMES or hasattr(builtins, name)
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Refuses any array or frame so long that it may hold the subjects' rows."""
+
+    rows = np.inf
+
+    def persistent_id(self, value: Any) -> None:
+        tabular = isinstance(value, np.ndarray | pd.Series | pd.DataFrame) or is_polars(value)
+        if tabular and np.prod(getattr(value, "shape", 0)) >= self.rows:
+            raise pickle.PicklingError("holds data")
+
+
+def _pack(value: Any, rows: float) -> tuple[bytes, tuple[int, int] | None] | None:
+    """A value's pickle, and the Python version if it holds code that only that version runs."""
+    stream = io.BytesIO()
+    pickler = _Pickler(stream)
+    pickler.rows = rows
+    try:
+        pickler.dump(value)
+    except Exception:  # the fit must still be saved; predict will name what is lacking
+        return None
+    packed = stream.getvalue()
+    return packed, (sys.version_info[:2] if b"_make_function" in packed else None)
+
+
+class Scope:
+    """Names and their values. Each is unpickled on first use, so a saved fit always opens."""
+
+    def __init__(self, values: dict[str, Any]) -> None:
+        self._values = values
+        self._packed: dict[str, Any] = {}
+
+    def get(self, names: list[str]) -> dict[str, Any]:
+        for name in set(names) & set(self._packed) - set(self._values):
+            try:
+                packed, version = self._packed[name]
+                if version not in (None, sys.version_info[:2]):
+                    raise pickle.UnpicklingError(f"saved by Python {version}")
+                self._values[name] = pickle.loads(packed)
+            except Exception as error:
+                raise FormulaError(
+                    f"The formula uses {name!r}, which could not be restored with the saved "
+                    "fit. Put it in a module that can be imported, and fit again."
+                ) from error
+        return {name: self._values[name] for name in names if name in self._values}
+
+    def packed(self, rows: float = np.inf) -> "Scope":
+        """A copy that holds only pickles, less any with an array of `rows` or more values."""
+        copy = Scope({})
+        copy._packed = self._packed | {k: _pack(v, rows) for k, v in self._values.items()}
+        return copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self.packed())

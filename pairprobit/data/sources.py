@@ -1,0 +1,231 @@
+"""The ways to a sample: a formula, arrays, wide arrays or four counts; and new data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, listing, whole_number
+from ..exceptions import DataError, FormulaError, PairProbitError
+from .design import Design, formula_design, numeric_design
+from .factors import Factor
+from .formula import parse
+from .groups import PAIR
+from .sample import Rows, Sample, as_outcome, select_rows
+from .scope import Scope, namespace
+from .table import Column, Table, is_missing, is_polars, plain
+
+CELLS = ("both", "treated_only", "control_only", "neither")
+
+
+def _id_columns(table: Table, groups: Any) -> list[Column]:
+    if isinstance(groups, pd.DataFrame):
+        return [table.per_row(column, "groups") for _, column in groups.items()]
+    return [table.per_row(groups, "groups")]
+
+
+def from_formula(
+    formula: str,
+    data: Any,
+    subset: Any = None,
+    *,
+    groups: Any = None,
+    treatment: Any = None,
+    freq_weights: Any = None,
+    missing: str = "drop",
+    eval_env: Any = 0,
+    largest: int = PAIR,
+    conditional: bool = True,
+) -> Sample:
+    """With `conditional`, categories get a reference level whatever the intercept."""
+    parts, table, names = parse(formula), Table(data), namespace(eval_env)
+    if parts.groups and groups is not None:
+        raise FormulaError("Name the pair once: after a bar in the formula, or in groups=.")
+    if not parts.groups and groups is None:
+        raise FormulaError(
+            f"The formula does not say which rows are matched. Add a bar and the column of ids, "
+            f"as in '{formula.strip()} | pair'."
+        )
+    group_columns = (groups,) if isinstance(groups, str) else parts.groups
+    ids = [table[name] for name in group_columns] or _id_columns(table, groups)
+    outcome = Factor.resolve(parts.outcome, table, names)
+    factors = {code: Factor.resolve(code, table, names) for code in parts.factors}
+    everything = [outcome, *factors.values()]
+    variables = list(dict.fromkeys(name for f in everything for name in f.variables))
+    rows = select_rows(
+        table,
+        ids,
+        variables,
+        largest,
+        outcome=outcome.column,
+        subset=subset,
+        freq_weights=freq_weights,
+        missing=missing,
+    )
+    columns, count = {name: rows.column(name) for name in variables}, len(rows.kept)
+
+    def scope_of(*owners: Factor) -> Scope:
+        return Scope({name: names[name] for owner in owners for name in owner.borrowed})
+
+    y = outcome.vector(outcome.evaluate(columns, scope_of(outcome)), count)
+    y = as_outcome(y, parts.outcome)
+    coded_with_intercept = conditional or parts.intercept
+    design, values = formula_design(
+        parts.terms, factors, columns, count, scope_of(*factors.values()), treatment, coded_with_intercept
+    )
+    label = outcome.column or parts.outcome
+    return Sample(rows, design, y, design.matrix(values), label, parts.intercept, group_columns, formula)
+
+
+def _named_columns(exog: Any, labels: list[Any] | None = None) -> Table:
+    """A matrix as a table; unnamed columns take `labels`, or else x1, x2 and so on."""
+    if isinstance(exog, pd.Series) and exog.name is not None and labels is None:
+        exog = exog.to_frame()
+    if isinstance(exog, pd.DataFrame | Mapping) or (is_polars(exog) and hasattr(exog, "columns")):
+        return Table(exog)
+    if isinstance(exog, list | tuple):
+        exog = np.array(exog, dtype=object)
+    if np.ndim(exog) not in (1, 2):
+        raise DataError("exog must be a matrix with one row for each member.")
+    columns = list(exog.T) if np.ndim(exog) == 2 else [exog]
+    if labels is not None and len(labels) != len(columns):
+        raise DataError(f"exog needs the columns {listing(labels)}, but has {len(columns)}.")
+    names = labels or [f"x{j + 1}" for j in range(len(columns))]
+    return Table(dict(zip(names, columns, strict=True)))
+
+
+def _labels(exog: Any, table: Table) -> list[Any]:
+    return list(exog.columns) if isinstance(exog, pd.DataFrame) else table.names
+
+
+def _fresh(name: str, table: Table) -> str:
+    while name in table:
+        name += "_"
+    return name
+
+
+def from_arrays(
+    endog: Any,
+    exog: Any,
+    groups: Any,
+    *,
+    treatment: Any = None,
+    freq_weights: Any = None,
+    missing: str = "raise",
+    largest: int = PAIR,
+    intercept: bool = True,
+    extra: Mapping[str, Any] | None = None,
+) -> Sample:
+    """`extra` holds columns that arguments may name but that are not in the design."""
+    table = _named_columns(exog)
+    labels = _labels(exog, table)
+    if isinstance(treatment, int) and treatment not in labels and 0 <= treatment < len(labels):
+        treatment = labels[treatment]
+    # What statsmodels' add_constant adds stands for the intercept, and is never the treatment.
+    for label in labels[:1] + labels[1:][-1:]:
+        constant = label in ("const", "Intercept") or (label != treatment and np.ndim(exog) == 2 and not hasattr(exog, "columns"))
+        if constant and len(labels) > 1 and pd.Series(table[label]).eq(1).all():
+            labels.remove(label)
+            intercept = True
+    group_columns = (groups,) if isinstance(groups, str) else ()
+    labels = [label for label in labels if label not in group_columns]
+    labels = [label for label in labels if not (isinstance(freq_weights, str) and label == freq_weights)]
+    if not labels:
+        raise DataError("exog has no columns. Its first column is the treatment.")
+    for name, values in (extra or {}).items():
+        table[_fresh(name, table)] = values
+    name = str(getattr(endog, "name", None) or "y")
+    key = _fresh(name, table)
+    table[key] = table.per_row(endog, "endog")
+    design = numeric_design(labels, treatment)
+    rows = select_rows(
+        table,
+        _id_columns(table, groups),
+        [key, *labels],
+        largest,
+        outcome=key,
+        freq_weights=freq_weights,
+        missing=missing,
+    )
+    y = as_outcome(rows.column(key), name)
+    return Sample(rows, design, y, _matrix(design, rows), name, intercept, group_columns)
+
+
+def _matrix(design: Design, rows: Rows) -> Array:
+    columns = {name: rows.column(name) for name in design.variables}
+    return design.matrix(design.encode(columns, len(rows.kept)))
+
+
+def _interleave(a: Column, b: Column) -> Array:
+    both = [c if isinstance(c, np.ndarray) else np.asarray(c, dtype=object) for c in (a, b)]
+    return np.column_stack(both).ravel()
+
+
+def from_wide(
+    y_a: Any, y_b: Any, d: Any, x_a: Any, x_b: Any, *, freq_weights: Any = None, **options: Any
+) -> Sample:
+    """One row for each pair becomes two, member A then member B."""
+    wide = Table({"y_a": y_a, "y_b": y_b, "d": d})
+    known = ~is_missing(wide["d"])
+    treat = np.full(wide.length, np.nan)
+    try:
+        treat[known] = as_outcome(plain(wide["d"][known]), "d")
+    except DataError:
+        raise DataError(
+            f"d must be 1 where member A is treated and 0 where B is, but it has the values "
+            f"{listing(pd.unique(wide['d'][known]))}. For other treatments, use from_formula."
+        ) from None
+    exog = {"treat": _interleave(treat, 1 - treat)}
+    if (x_a is None) != (x_b is None):
+        raise DataError("Give both x_a and x_b, or neither.")
+    if x_a is not None:
+        a, b = _named_columns(x_a), _named_columns(x_b)
+        names_a, names_b = _labels(x_a, a), _labels(x_b, b)
+        if len(names_a) != len(names_b) or "treat" in names_a:
+            raise DataError("x_a and x_b must hold the same covariates, and none named 'treat'.")
+        for side, given in (("x_a", x_a), ("x_b", x_b)):
+            if isinstance(given, pd.DataFrame | pd.Series):
+                wide.per_row(pd.Series(0, given.index), side)
+        # The same names are matched by name, and different ones by position.
+        for name, other in zip(names_a, names_a if {*names_a} == {*names_b} else names_b, strict=True):
+            exog[name] = _interleave(wide.per_row(a[name], "x_a"), wide.per_row(b[other], "x_b"))
+    if freq_weights is not None:
+        freq_weights = np.repeat(np.asarray(wide.per_row(freq_weights, "freq_weights")), 2)
+    unique = wide.index is not None and wide.index.is_unique
+    pair = np.repeat(np.asarray(wide.index) if unique else np.arange(wide.length), 2)
+    extra = {"pair": pair, "member": np.tile([True, False], wide.length)}
+    y = _interleave(wide["y_a"], wide["y_b"])
+    return from_arrays(y, exog, pair, freq_weights=freq_weights, extra=extra, **options)
+
+
+def from_counts(*counts: int, **options: Any) -> Sample:
+    """Four pairs, one for each cell, with the counts as frequency weights."""
+    weights = [whole_number(name, count, 0) for name, count in zip(CELLS, counts, strict=True)]
+    exog = {"treat": np.tile([1.0, 0.0], 4)}
+    y, pair = np.array([1, 1, 1, 0, 0, 1, 0, 0]), np.repeat(CELLS, 2)
+    return from_arrays(y, exog, pair, freq_weights=np.repeat(weights, 2), **options)
+
+
+def for_prediction(
+    design: Design, data: Any, groups: Any, group_columns: tuple[str, ...] | None, largest: int
+) -> tuple[Rows, Array]:
+    """New rows and their design; `group_columns` is None if rows need no groups."""
+    raw = any(factor.column is None or factor.levels for factor in design.factors.values())
+    if isinstance(data, pd.Series) and set(design.variables) <= set(data.index):
+        data = data.to_frame().T
+    elif isinstance(data, Mapping):
+        data = {name: [value] if np.ndim(value) == 0 else value for name, value in data.items()}
+    table = Table(data) if raw else _named_columns(data, design.variables)
+    if groups is not None:
+        ids = _id_columns(table, groups)
+    elif group_columns is None:
+        ids = [np.arange(table.length)]
+    elif group_columns:
+        ids = [table[name] for name in group_columns]
+    else:
+        raise PairProbitError("This prediction compares members, so pass their ids in groups=.")
+    rows = select_rows(table, ids, design.variables, largest)
+    return rows, _matrix(design, rows)
+
+

@@ -1,0 +1,201 @@
+"""Users' tables and columns, whatever their library and dtype."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from .._common import Array, listing, nearest
+from ..exceptions import DataError
+
+Column = Any  # a one-dimensional numpy array or pandas extension array
+
+YES_NO = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
+
+_NUMBERS = {"integer": np.int64, "boolean": bool} | dict.fromkeys(
+    ["floating", "mixed-integer-float", "decimal"], float
+)
+_WIDEST = {"i": np.int64, "u": np.int64, "f": float, "b": bool}
+
+
+def is_polars(value: Any) -> bool:
+    return type(value).__module__.startswith("polars")
+
+
+def as_column(value: Any, name: str) -> Column:
+    """Any sequence as a column, without copying it if possible."""
+    if is_polars(value) and hasattr(value, "dtype"):
+        if str(value.dtype).startswith("Enum"):
+            return pd.Categorical(value.to_list(), value.dtype.categories.to_list())
+        # With nulls, to_numpy() would round long integers to floats.
+        return np.array(value.to_list(), dtype=object) if value.null_count() else value.to_numpy()
+    if isinstance(value, list | tuple | range) and not (len(value) and np.ndim(value[0])):
+        return np.array(value, dtype=object)
+    if isinstance(value, pd.MultiIndex):
+        value = value.to_flat_index()
+    if isinstance(value, pd.Series | pd.Index):
+        return value.to_numpy() if isinstance(value.dtype, np.dtype) else value.array
+    if isinstance(value, pd.api.extensions.ExtensionArray):
+        return value
+    if np.ma.isMaskedArray(value):
+        value = np.where(np.ma.getmaskarray(value), None, value.data.astype(object))
+    array = np.asarray(value)
+    if array.ndim == 0 or array.size != len(array):
+        raise DataError(f"{name} must hold one value for each row; its shape is {array.shape}.")
+    return array.ravel().astype(object) if array.dtype.kind in "US" else array.ravel()
+
+
+def is_missing(column: Column) -> Array:
+    missing = np.asarray(pd.isna(column))
+    if not isinstance(column, np.ndarray) and column.dtype.kind == "f":
+        # Nullable and Arrow floats can hold NaN beside their own missing value.
+        return missing | np.isnan(column.to_numpy(dtype=float, na_value=np.nan))
+    return missing
+
+
+def blank_labels(labels: Column) -> Array:
+    """Which of a column's distinct values are empty text."""
+    if labels.dtype.kind not in "OU":
+        return np.zeros(len(labels), dtype=bool)
+    values = np.asarray(labels, dtype=object).tolist()
+    return np.array([isinstance(v, str) and not v.strip() for v in values], dtype=bool)
+
+
+def plain(column: Column) -> Column:
+    """A column without missing values, its numbers as 64-bit numpy arrays or booleans."""
+    if isinstance(column, pd.Categorical):
+        return column
+    if column.dtype.kind in _WIDEST:
+        return np.asarray(column, dtype=_WIDEST[column.dtype.kind])
+    if isinstance(column.dtype, pd.ArrowDtype):
+        column = np.asarray(column)
+    kind = infer_dtype(column, skipna=False) if column.dtype == object else ""
+    try:
+        return column.astype(_NUMBERS[kind]) if kind in _NUMBERS else column
+    except OverflowError:
+        return column
+
+
+def take(column: Column, rows: Array) -> Column:
+    """The given rows, which ascend."""
+    return column if len(rows) == len(column) else column[rows]
+
+
+def _portable(column: Column) -> Any:
+    """A column in types that pickle alike under every version of pandas."""
+    if isinstance(column, pd.Categorical):
+        return np.asarray(column.codes), _portable(as_column(column.categories, ""))
+    if isinstance(column, np.ndarray) and column.dtype != object:
+        return column
+    values = np.array(column, dtype=object)
+    values[is_missing(column)] = None
+    return values
+
+
+class Table:
+    """A read-only view of a pandas or polars frame, or of a dict of columns."""
+
+    def __init__(self, data: Any) -> None:
+        if hasattr(data, "collect") and is_polars(data):
+            data = data.collect()
+        elif hasattr(data, "to_pandas") and not is_polars(data):
+            data = data.to_pandas()
+        self.index: pd.Index | None = None
+        self._columns: dict[Any, Any] = {}
+        if isinstance(data, pd.DataFrame):
+            self.index = data.index
+            for level in filter(None, data.index.names):
+                self._columns[level] = data.index.get_level_values(level)
+            twice = set(data.columns[data.columns.duplicated()])
+            self._columns |= {name: None if name in twice else c for name, c in data.items()}
+        elif isinstance(data, Mapping):
+            self._columns = {k: v for k, v in data.items() if hasattr(v, "__len__")}
+            series = (v for v in self._columns.values() if isinstance(v, pd.Series))
+            self.index = next((v.index for v in series), None)
+        elif is_polars(data) and hasattr(data, "columns"):
+            self._columns = {name: data[name] for name in data.columns}
+        elif isinstance(data, np.ndarray) and data.dtype.names:
+            self._columns = {name: data[name] for name in data.dtype.names}
+        else:
+            raise DataError(
+                f"The data must be a pandas or polars DataFrame or a dict of columns, not "
+                f"{type(data).__name__}."
+            )
+        first = next(iter(self._columns.values()), ()) if self.index is None else self.index
+        self.length = len(first)
+
+    @property
+    def names(self) -> list[Any]:
+        return list(self._columns)
+
+    def __contains__(self, name: Any) -> bool:
+        return name in self._columns
+
+    def __getitem__(self, name: Any) -> Column:
+        if name not in self._columns:
+            raise DataError(f"There is no column {name!r}. {nearest(name, self.names)}")
+        if self._columns[name] is None:
+            raise DataError(f"Two columns are named {name!r}. Rename or drop one.")
+        return self._aligned(self._columns[name], f"Column {name!r}")
+
+    def __setitem__(self, name: Any, values: Any) -> None:
+        self._columns[name] = values
+
+    def _aligned(self, values: Any, name: str) -> Column:
+        column = as_column(values, name)
+        if len(column) != self.length:
+            raise DataError(
+                f"{name} has {len(column):,} values for {self.length:,} rows. Give one value "
+                "for each row of the data."
+            )
+        if isinstance(values, pd.Series | pd.DataFrame) and self.index is not None:
+            labels = values.index
+            if not labels.equals(self.index) and labels.isin(self.index).all():
+                raise DataError(
+                    f"{name} has the data's index labels in another order. Use .reindex() to "
+                    "match rows by label, or .to_numpy() to match them by position."
+                )
+        return column
+
+    def per_row(self, value: Any, name: str) -> Column:
+        """An argument given as a column's name or as one value for each row."""
+        return self[value] if isinstance(value, str) else self._aligned(value, name)
+
+    def select(self, subset: Any) -> Array:
+        """The positions that `subset` picks: a boolean mask, or labels of the index."""
+        if subset is None:
+            return np.arange(self.length)
+        chosen = self[subset] if isinstance(subset, str) else as_column(subset, "subset")
+        known = ~is_missing(chosen)
+        if infer_dtype(chosen[known]) == "boolean":
+            self.per_row(subset, "subset")
+            return np.flatnonzero(known)[np.asarray(chosen[known], dtype=bool)]
+        index = pd.RangeIndex(self.length) if self.index is None else self.index
+        labels = pd.Index(chosen)
+        absent = labels[~labels.isin(index)]
+        if len(absent) or (labels.has_duplicates and index.is_unique):
+            fault = f"has {listing(absent)}, not in the index" if len(absent) else "repeats labels"
+            raise DataError(f"subset {fault}. Give True or False for each row, or index labels.")
+        return np.flatnonzero(index.isin(labels))
+
+    def __getstate__(self) -> dict[str, Any]:
+        usable = [n for n, c in self._columns.items() if c is not None and len(c) == self.length]
+        index: Any = self.index
+        if index is not None:
+            levels = [index.get_level_values(i) for i in range(index.nlevels)]
+            index = [np.asarray(level) for level in levels], list(index.names)
+        columns = {name: _portable(as_column(self._columns[name], name)) for name in usable}
+        return {"columns": columns, "index": index, "length": self.length}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.length, self.index = state["length"], None
+        self._columns = {
+            name: pd.Categorical.from_codes(*column) if isinstance(column, tuple) else column
+            for name, column in state["columns"].items()
+        }
+        if state["index"] is not None:
+            levels, names = state["index"]
+            index = pd.MultiIndex.from_arrays(levels, names=names)
+            self.index = index if len(levels) > 1 else index.get_level_values(0)

@@ -1,0 +1,51 @@
+"""Errors and warnings."""
+
+from statsmodels.tools import sm_exceptions as _sm
+
+
+class PairProbitError(ValueError):
+    """The base of every error that pairprobit raises on purpose."""
+
+
+class FormulaError(PairProbitError):
+    """The formula cannot be read or evaluated."""
+
+
+class DataError(PairProbitError):
+    """The data cannot be analysed as they are."""
+
+
+class SeparationError(PairProbitError, _sm.PerfectSeparationError):
+    """The likelihood has no finite maximum."""
+
+
+class UnsupportedError(PairProbitError, NotImplementedError):
+    """The request has no valid answer for this model or fit."""
+
+
+class PairProbitWarning(_sm.ModelWarning):
+    """The base of every warning that pairprobit gives."""
+
+
+class DroppedColumnWarning(PairProbitWarning, _sm.CollinearityWarning, _sm.ValueWarning):
+    """A design column has no estimable coefficient and was left out."""
+
+
+class DroppedPairsWarning(PairProbitWarning, _sm.ValueWarning):
+    """Pairs that the estimator cannot use were left out."""
+
+
+class ConvergenceWarning(PairProbitWarning, _sm.ConvergenceWarning):
+    """The optimiser stopped short of the maximum."""
+
+
+class BoundaryWarning(PairProbitWarning, _sm.EstimationWarning):
+    """An estimate lies on the edge of its range."""
+
+
+class InferenceWarning(PairProbitWarning, _sm.EstimationWarning):
+    """A standard error or effect rests on something that these data do not support."""
+
+
+class OverlapWarning(PairProbitWarning, _sm.EstimationWarning):
+    """Propensities come so near 0 or 1 that a few pairs carry the estimate."""

@@ -1,0 +1,1 @@
+"""Private home of the models and their results; import them from `pairprobit`."""

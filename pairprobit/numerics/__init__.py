@@ -1,0 +1,1 @@
+"""Private numerical kernels: arrays in, arrays out."""

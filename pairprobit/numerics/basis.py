@@ -1,0 +1,115 @@
+"""Which columns of a design are independent, and well-scaled coordinates for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from .._common import Array
+
+ROUNDING = 8 * np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Coordinates `theta` in which the kept columns are uncorrelated with unit spread.
+
+    Fitting in them makes every result independent of the covariates' units and origins.
+    """
+
+    kept: Array  # positions of the independent columns
+    centre: Array  # taken from each kept column; zero unless the first is an intercept
+    whiten: Array
+    null: Array  # directions, over all columns, about which the design says nothing
+    slack: Array  # how far a row may lie along each of them through rounding alone
+
+    def apply(self, x: Array) -> Array:
+        """The kept columns of `x`, in the new coordinates."""
+        x = x if x.shape[1] == len(self.kept) else x[:, self.kept]
+        return (self.whiten.T @ (x - self.centre if self.centre.any() else x).T).T
+
+    def estimable(self, x: Array) -> Array:
+        """Which rows have an index that does not depend on the columns left out."""
+        return (np.abs(x @ self.null) <= self.slack).all(axis=1)
+
+    @property
+    def transform(self) -> Array:
+        """The matrix for which coefficients = transform @ theta."""
+        transform = self.whiten.copy()
+        transform[:1] -= self.centre @ self.whiten
+        return transform
+
+    def theta(self, coefficients: Array) -> Array:
+        centred = coefficients.copy()
+        centred[:1] += self.centre @ coefficients
+        return np.linalg.solve(self.whiten, centred)
+
+
+def magnitudes(x: Array) -> Array:
+    """The root mean square of each column."""
+    return np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
+
+
+def difference(a: Array, b: Array) -> Array:
+    """a − b, exactly zero where the two differ only by rounding."""
+    result = a - b
+    result[np.abs(result) <= ROUNDING / 2 * np.abs(a)] = 0
+    return result
+
+
+def _sift(x: Array, noise: Array) -> tuple[list[int], Array, Array]:
+    """Gram-Schmidt, left to right: the columns kept, their triangle and the null directions."""
+    small = np.linalg.qr(x, mode="r") / np.sqrt(len(x))
+    width = x.shape[1]
+    axes, triangle = np.zeros((len(small), width)), np.zeros((width, width))
+    kept: list[int] = []
+    null = []
+    for j, column in enumerate(small.T):
+        rank = len(kept)
+        known = axes[:, :rank]
+        shares = column @ known
+        shares += (column - known @ shares) @ known
+        rest = column - known @ shares
+        length = np.linalg.norm(rest)
+        direction = np.zeros(width)
+        direction[j] = 1
+        direction[kept] = -solve_triangular(triangle[:rank, :rank], shares)
+        if length > max(1e-10 * np.linalg.norm(column), np.abs(direction) @ noise):
+            axes[:, rank], triangle[: rank + 1, rank] = rest / length, np.append(shares, length)
+            kept.append(j)
+        else:
+            null.append(direction)
+    return kept, triangle[: len(kept), : len(kept)], np.reshape(null, (-1, width)).T
+
+
+def find_basis(
+    x: Array, sizes: Array, priority: Array | None = None, intercept: bool = False
+) -> Basis:
+    """Keep each column of `x` that those before it in `priority` do not explain.
+
+    `sizes` are the magnitudes of the raw numbers behind each column, which say how much of
+    it is rounding. With `intercept`, the first column is all ones.
+    """
+    width = x.shape[1]
+    centre = np.zeros(width)
+    if intercept:
+        centre[1:] = x[:, 1:].mean(axis=0)
+        x = x - centre
+    gram = x.T @ x / len(x)
+    triangle, failed = lapack.dpotrf(gram)
+    pivots = np.diag(triangle)
+    if not width:
+        return Basis(np.arange(0), centre, gram, gram, centre)
+    if not failed:
+        whiten = lapack.dtrtri(triangle)[0]
+        # Far from collinear, the cheap factorisation settles the matter.
+        clear = (pivots**2 > 1e-6 * np.diag(gram)).all()
+        if clear and (ROUNDING * sizes @ np.abs(whiten)).max() < 0.1:
+            return Basis(np.arange(width), centre, whiten, np.empty((width, 0)), np.empty(0))
+    order = np.arange(width) if priority is None else priority
+    found, triangle, null = _sift(x[:, order], ROUNDING * sizes[order])
+    kept, null = order[found], null[np.argsort(order)]
+    null[0] -= centre @ null
+    whiten = solve_triangular(triangle, np.eye(len(kept)))[np.argsort(kept)]
+    slack = (1e-6 * magnitudes(x) + 10 * ROUNDING * sizes) @ np.abs(null)
+    return Basis(np.sort(kept), centre[np.sort(kept)], whiten, null, slack)

@@ -1,0 +1,90 @@
+"""What a likelihood provides, and the binary regression behind the pair models."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._common import Array
+from . import separation
+from .links import Link
+from .newton import Point
+
+# Rows taken at a time, so that the temporaries stay in the processor's cache.
+BLOCK = 16_384
+
+
+class Likelihood(Protocol):
+    """A weighted sum over independent units."""
+
+    def __call__(self, theta: Array) -> Point:
+        """The weighted total and its derivatives."""
+
+    def units(self, theta: Array) -> tuple[Array, Array]:
+        """Each unit's log-likelihood and score, without its weight."""
+
+
+class Concave(Likelihood, Protocol):
+    """A likelihood that can tell whether it has a finite maximum."""
+
+    def separated(self, theta: Array) -> list[int]:
+        """The columns that separate the data; quick if `theta` is near a finite maximum."""
+
+
+def blocks(count: int, size: int = BLOCK) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def total(points: list[Point]) -> Point:
+    return points[0] if len(points) == 1 else Point(*map(sum, zip(*points, strict=True)))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class BinaryLikelihood:
+    """Σ weight·log F(row @ theta): each row is signed so that its outcome is a success."""
+
+    rows: Array
+    weights: Array
+    link: Link
+
+    def __call__(self, theta: Array) -> Point:
+        points = []
+        for part in blocks(len(self.rows)):
+            rows, weights = self.rows[part], self.weights[part]
+            value, slope, curvature = self.link.log_cdf(rows @ theta)
+            hessian = (rows.T * (weights * curvature)) @ rows
+            points.append(Point((weights * value).sum(), (weights * slope) @ rows, hessian))
+        return total(points)
+
+    def units(self, theta: Array) -> tuple[Array, Array]:
+        value, slope, _ = self.link.log_cdf(self.rows @ theta)
+        return value, self.rows * slope[:, None]
+
+    def information(self, theta: Array) -> Array:
+        """The expected information."""
+        weights = self.weights * np.exp(self.link.log_information(self.rows @ theta)[0])
+        return (self.rows.T * weights) @ self.rows
+
+    def separated(self, theta: Array) -> list[int]:
+        residuals = self.weights * self.link.log_cdf(self.rows @ theta)[1]
+        if separation.certifies(self.rows, residuals):
+            return []
+        return separation.separating_columns(self.rows, lambda _: self.rows)
+
+    def penalised(self, theta: Array) -> Point:
+        """The log-likelihood plus Jeffreys' penalty, half the log-determinant of information."""
+        rows = self.rows
+        log_weight, slope, curvature = self.link.log_information(rows @ theta)
+        weights = self.weights * np.exp(log_weight)
+        plain = self(theta)
+        try:
+            root = np.linalg.cholesky((rows.T * weights) @ rows)
+        except np.linalg.LinAlgError:
+            return plain._replace(value=-np.inf)
+        white = np.linalg.solve(root, rows.T) * np.sqrt(weights)
+        leverage = np.square(white).sum(axis=0)
+        # Row r is the derivative of the whitened information along theta[r], flattened.
+        change = np.array([((white * (slope * column)) @ white.T).ravel() for column in rows.T])
+        hessian = (rows.T * (leverage * (curvature + slope**2))) @ rows - change @ change.T
+        penalty = Point(np.log(np.diag(root)).sum(), (leverage * slope) @ rows / 2, hessian / 2)
+        return total([plain, penalty])

@@ -1,0 +1,112 @@
+"""Newton's method with step-halving, free or under linear constraints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._common import Array
+
+MAXITER = 100
+
+# All three are relative to 1 + |objective|. The first two bound the Newton decrement.
+_DONE = 1e-20
+_STALLED = 1e-17
+_NOISE = 1e-11
+
+
+class Point(NamedTuple):
+    """An objective's value and derivatives at one place."""
+
+    value: float
+    gradient: Array
+    hessian: Array
+
+
+Objective = Callable[[Array], Point]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Where a search ended."""
+
+    theta: Array
+    value: float
+    gradient: Array
+    hessian: Array
+    iterations: int
+    converged: bool
+
+
+def _direction(point: Point) -> tuple[Array, bool]:
+    """An uphill step, and whether the objective is concave here."""
+    _, step, failed = lapack.dposv(-point.hessian, point.gradient)
+    if not failed and np.abs(step).max() < 1e100:
+        return step, True
+    curvature, axes = np.linalg.eigh(-point.hessian)
+    along = axes.T @ point.gradient
+    length = np.abs(along) / np.maximum(np.abs(curvature), 1e-12)
+    # At a saddle the gradient vanishes, so push off along any axis that bends upward.
+    length = np.where(curvature < -1e-9, np.maximum(length, 0.25), length)
+    return axes @ np.copysign(length, along), False
+
+
+def _evaluate(objective: Objective, theta: Array) -> Point | None:
+    with np.errstate(all="ignore"):
+        point = objective(theta)
+        return point if np.isfinite(point.value + point.hessian.sum()) else None
+
+
+def maximise(
+    objective: Objective,
+    start: Array,
+    maxiter: int = MAXITER,
+    watch: Callable[[int, Array, float], None] | None = None,
+) -> Optimum:
+    """Climb from `start`, in coordinates of about unit scale; `watch` sees every step."""
+    theta, point = start, _evaluate(objective, start)
+    if point is None:
+        blank = np.full_like(start, np.nan)
+        return Optimum(start, -np.inf, blank, np.outer(blank, blank), 0, False)
+    if not start.size:
+        return Optimum(start, *point, 0, True)
+    iterations, before = 0, np.inf
+    while True:
+        step, concave = _direction(point)
+        scale = 1 + abs(point.value)
+        decrement = point.gradient @ step / scale
+        if concave and (decrement < _DONE or before <= decrement < _STALLED):
+            return Optimum(theta + step, *point, iterations, True)
+        if iterations >= maxiter:
+            return Optimum(theta, *point, iterations, False)
+        reach = 4 * max(1.0, np.abs(theta).max())
+        step = step * (reach / max(reach, np.abs(step).max()))
+        for _ in range(50):
+            trial = _evaluate(objective, theta + step)
+            if trial is not None and trial.value >= point.value - _NOISE * scale:
+                break
+            step = step / 2
+        else:
+            return Optimum(theta, *point, iterations, False)
+        theta, point, before, iterations = theta + step, trial, decrement, iterations + 1
+        if watch:
+            watch(iterations, theta, point.value)
+
+
+def maximise_where(objective: Objective, matrix: Array, target: Array, start: Array) -> Optimum:
+    """The maximum subject to `matrix @ theta == target`, whose rows are independent.
+
+    The derivatives returned are those along the directions left free.
+    """
+    axes, triangle = np.linalg.qr(matrix.T, mode="complete")
+    fixed, free = np.hsplit(axes, [len(matrix)])
+    origin = fixed @ np.linalg.solve(triangle[: len(matrix)].T, target)
+
+    def reduced(position: Array) -> Point:
+        value, gradient, hessian = objective(origin + free @ position)
+        return Point(value, gradient @ free, free.T @ hessian @ free)
+
+    best = maximise(reduced, start @ free)
+    return Optimum(**vars(best) | {"theta": origin + free @ best.theta})

@@ -1,0 +1,140 @@
+"""The likelihood of pairs that share a normal effect."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._common import Array
+from . import bivariate
+from .likelihood import BinaryLikelihood, blocks, total
+from .links import NORMAL, normal_log_density
+from .newton import Optimum, Point
+
+# A lone member is paired with an uncorrelated partner whose outcome is certain.
+_CERTAIN = 40.0
+
+
+@dataclass(frozen=True)
+class RandomEffectsLikelihood:
+    """A function of (coefficients, sigma) that is even in sigma.
+
+    Each member's row is negated if its outcome is 0.
+    """
+
+    first: Array
+    second: Array
+    agreement: Array  # 1 for a concordant pair, −1 for a discordant one, 0 for a lone member
+    weights: Array
+
+    @classmethod
+    def of_members(
+        cls, x: Array, y: Array, first: Array, second: Array, weights: Array
+    ) -> "RandomEffectsLikelihood":
+        """From member rows and each pair's two positions, which are equal for a lone member."""
+        sign = 2.0 * y - 1
+        other = sign[second] * (first != second)
+        rows = (x.T.take(first, axis=1) * sign[first]).T, (x.T.take(second, axis=1) * other).T
+        return cls(*rows, sign[first] * other, weights)
+
+    def part(self, chosen: slice) -> "RandomEffectsLikelihood":
+        arrays = self.first, self.second, self.agreement, self.weights
+        return RandomEffectsLikelihood(*(array[chosen] for array in arrays))
+
+    def _quadrant(self, theta: Array) -> tuple[Array, Array, Array, Array]:
+        """Limits, correlation and √(1 − correlation²) of each pair's normal probability."""
+        variance = 1 + theta[-1] ** 2
+        marginal, lone = theta[:-1] / np.sqrt(variance), self.agreement == 0
+        return (
+            self.first @ marginal,
+            np.where(lone, _CERTAIN, self.second @ marginal),
+            self.agreement * (theta[-1] ** 2 / variance),
+            np.where(lone, 1.0, np.sqrt(2 * variance - 1) / variance),
+        )
+
+    def log_probability(self, theta: Array) -> Array:
+        return bivariate.log_cdf(*self._quadrant(theta))
+
+    def _derivatives(self, theta: Array) -> tuple[Array, ...]:
+        """log P with its derivatives in the two indices, a and b, and in sigma, s."""
+        sigma = theta[-1]
+        variance = 1 + sigma**2
+        h, k, r, root = self._quadrant(theta)
+        value = bivariate.log_cdf(h, k, r, root)
+        k_given_h, h_given_k = (k - r * h) / root, (h - r * k) / root
+        edge = normal_log_density(h) - value
+        d_h = np.exp(edge + special.log_ndtr(k_given_h))
+        d_k = np.exp(normal_log_density(k) - value + special.log_ndtr(h_given_k))
+        d_r = np.exp(edge + normal_log_density(k_given_h)) / root
+        hh, kk = -d_h * (h + d_h) - r * d_r, -d_k * (k + d_k) - r * d_r
+        hk = d_r - d_h * d_k
+        hr, kr = -d_r * (h_given_k / root + d_h), -d_r * (k_given_h / root + d_k)
+        rr = d_r * ((r + h_given_k * k_given_h) / root**2 - d_r)
+
+        # Sigma shrinks h and k, at this relative rate, and raises |r|.
+        rate, shrink = -sigma / variance, variance**-0.5
+        h_s, k_s, r_s = rate * h, rate * k, self.agreement * (2 * sigma / variance**2)
+        hs, ks = hh * h_s + hk * k_s + hr * r_s, hk * h_s + kk * k_s + kr * r_s
+        rs = hr * h_s + kr * k_s + rr * r_s
+        outward = d_h * h + d_k * k
+        ss = hs * h_s + ks * k_s + rs * r_s + outward * ((2 * sigma**2 - 1) / variance**2)
+        ss += d_r * self.agreement * ((2 - 6 * sigma**2) / variance**3)
+        return (
+            value,
+            *(shrink * d_h, shrink * d_k, rate * outward + d_r * r_s),
+            *(hh / variance, hk / variance, kk / variance),
+            *(shrink * (hs + rate * d_h), shrink * (ks + rate * d_k), ss),
+        )
+
+    def _point(self, theta: Array) -> Point:
+        value, a, b, s, aa, ab, bb, a_s, b_s, ss = np.array(self._derivatives(theta)) * self.weights
+        u, v = self.first, self.second
+        hessian = np.empty((len(theta), len(theta)))
+        hessian[:-1, :-1] = (u.T * aa + v.T * ab) @ u + (u.T * ab + v.T * bb) @ v
+        hessian[-1] = hessian[:, -1] = np.append(a_s @ u + b_s @ v, ss.sum())
+        return Point(value.sum(), np.append(a @ u + b @ v, s.sum()), hessian)
+
+    def __call__(self, theta: Array) -> Point:
+        return total([self.part(part)._point(theta) for part in blocks(len(self.weights))])
+
+    def units(self, theta: Array) -> tuple[Array, Array]:
+        value, a, b, s, *_ = self._derivatives(theta)
+        return value, np.column_stack([self.first * a[:, None] + self.second * b[:, None], s])
+
+    @property
+    def pooled(self) -> BinaryLikelihood:
+        """The likelihood at sigma = 0: an ordinary probit on the members."""
+        paired = self.agreement != 0
+        rows = np.hstack([self.first.T, self.second.T[:, paired]]).T
+        return BinaryLikelihood(rows, np.append(self.weights, self.weights[paired]), NORMAL)
+
+    def start(self, marginal: Array) -> Array:
+        """The pooled probit's estimate, rescaled to the sigma that gives the discordance seen."""
+        weights = self.weights * np.abs(self.agreement)
+        a, b = special.ndtr(self.first @ marginal), special.ndtr(self.second @ marginal)
+        same = a * b + (1 - a) * (1 - b)
+        independent = weights @ np.where(self.agreement > 0, 1 - same, same)
+        # With even odds, discordance falls from its value under independence by 2·acos(r)/π.
+        share = weights @ (self.agreement < 0) / max(independent, 1e-12)
+        correlation = np.clip(np.cos(np.pi / 2 * min(share, 1)), 0.1, 0.999)
+        return np.append(marginal, np.sqrt(correlation)) / np.sqrt(1 - correlation)
+
+    def settle(self, found: Optimum) -> Optimum:
+        """Report sigma as its size, and as exactly zero if the search ended there."""
+        flip = np.ones_like(found.theta)
+        flip[-1] = np.copysign(1, found.theta[-1])
+        theta = found.theta * flip
+        if found.converged and theta[-1] < 1e-4:
+            theta[-1] = 0
+        hessian = found.hessian * np.outer(flip, flip)
+        return replace(found, theta=theta, gradient=found.gradient * flip, hessian=hessian)
+
+    def runs_off(self, found: Optimum) -> bool:
+        """Whether sigma is unbounded: a far larger one, with the same margins, is no worse."""
+        sigma = max(100 * found.theta[-1], 1e3)
+        far = np.append(found.theta[:-1] * np.hypot(1, sigma) / np.hypot(1, found.theta[-1]), sigma)
+        discordant = self.agreement < 0
+        if ((self.first @ far[:-1] + self.second @ far[:-1])[discordant] <= 0).any():
+            return False  # this pair's probability would tend to zero
+        limit = self.weights @ self.log_probability(far)
+        return bool(sigma > 1e6 or limit > found.value - 1e-7 * (1 + abs(found.value)))

@@ -1,0 +1,91 @@
+"""Whether a finite maximum exists.
+
+A likelihood here rises with `row @ beta` for every row of some matrix of full column rank.
+By Stiemke's lemma exactly one of two things holds: positive weights sum the rows to zero,
+and the maximum exists; or some direction lowers no row, and the data are separated.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import linprog
+
+from .._common import Array
+
+_SLACK = 1e-9
+
+
+def certifies(rows: Array, weights: Array) -> bool:
+    """Whether a small change to `weights`, such as a fit's residuals, sums `rows` to zero.
+
+    True proves that the maximum exists. False proves nothing.
+    """
+    if not (weights > 0).all():
+        rows, weights = rows[weights > 0], weights[weights > 0]
+    gram = (rows.T * weights) @ rows
+    scale = np.sqrt(np.diag(gram))
+    if not (scale > 1e-140).all():
+        return False
+    spectrum, axes = np.linalg.eigh(gram / np.outer(scale, scale))
+    if spectrum[0] < 1e-9:
+        return False
+    axes = axes / scale[:, None]
+    inverse = axes / spectrum @ axes.T
+    sizes = np.abs(rows)
+    rounding = np.abs(inverse) @ (1e-13 * weights @ sizes)
+    # weights·(1 − change) sums the rows to zero, and is positive while change < 1.
+    change = rows @ (inverse @ (weights @ rows)) + sizes @ rounding
+    return bool(change.max() < 0.5)
+
+
+def _unit(rows: Array) -> Array:
+    length = np.abs(rows).max(axis=1)
+    return rows[length > 0] / length[length > 0, None]
+
+
+def separating_columns(inner: Array, worst: Callable[[Array], Array]) -> list[int]:
+    """The columns that separate the data, or none if the maximum exists.
+
+    `inner` holds positive combinations of the rows, in which every row has a part.
+    `worst(direction)` gives rows that include the lowest one of each group. Only rows found
+    to matter enter the linear program, so it stays small however large the data are.
+    """
+    scale = np.array([np.median(np.abs(c[c != 0])) if c.any() else 1.0 for c in inner.T])
+    pull = _unit(inner / scale).sum(axis=0)
+    active = np.zeros((1, len(scale)))
+
+    def search(allowed: Array) -> Array | None:
+        nonlocal active
+        while True:
+            found = linprog(
+                -pull,
+                A_ub=-active,
+                b_ub=np.zeros(len(active)),
+                bounds=np.outer(allowed, [-1.0, 1.0]),
+                options={"primal_feasibility_tolerance": 1e-10},
+            )
+            if not found.success or -found.fun < 100 * _SLACK:
+                return None
+            rows = _unit(worst(found.x / scale) / scale)
+            margin = rows @ found.x
+            if margin.min() > -_SLACK:
+                return np.abs(found.x) > _SLACK
+            lowest = np.argsort(margin)[: max(200, 4 * len(scale))]
+            grown = np.unique(np.vstack([active, rows[lowest[margin[lowest] < 0]]]), axis=0)
+            if len(grown) == len(active):  # the solver met these rows as nearly as it can
+                return np.abs(found.x) > _SLACK
+            active = grown
+
+    involved = search(np.ones(len(scale), dtype=bool))
+    if involved is None:
+        return []
+    columns = np.flatnonzero(involved)
+    one_sided = columns[((inner >= 0).all(axis=0) | (inner <= 0).all(axis=0))[columns]]
+    positions = np.arange(len(scale))
+    alone = [int(j) for j in one_sided if search(positions == j) is not None]
+    if alone:
+        return alone
+    for j in columns[::-1][:30]:
+        fewer = search(involved & (positions != j)) if involved[j] else None
+        involved = involved if fewer is None else fewer
+    return np.flatnonzero(involved).tolist()
