@@ -2,8 +2,10 @@
 
 import numbers
 import sys
+import textwrap
 import warnings
 from collections.abc import Collection, Iterable
+from contextvars import ContextVar
 from difflib import get_close_matches
 from types import FrameType
 from typing import Any
@@ -14,6 +16,12 @@ from numpy.typing import NDArray
 from .exceptions import PairProbitError
 
 Array = NDArray[Any]
+
+WIDTH = 78  # of printed results
+
+# While this holds a list, the package's warnings go there. Unlike warnings.catch_warnings, it
+# is safe when fits run in threads.
+COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 
 def caller() -> tuple[FrameType, int]:
@@ -26,6 +34,9 @@ def caller() -> tuple[FrameType, int]:
 
 def warn(*found: Warning) -> None:
     """Give warnings that point at the user's line."""
+    if (collected := COLLECTED.get()) is not None:
+        collected.extend(found)
+        return
     for warning in found:
         warnings.warn(warning, stacklevel=caller()[1] + 1)
 
@@ -40,6 +51,10 @@ def listing(values: Iterable[Any], most: int = 6) -> str:
 def plural(count: float, noun: str) -> str:
     """Such as "1 pair" or "1,200 pairs"."""
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def wrap(*paragraphs: str) -> str:
+    return "\n".join(textwrap.fill(p, WIDTH, break_on_hyphens=False) for p in paragraphs)
 
 
 def nearest(name: Any, options: Iterable[Any]) -> str:

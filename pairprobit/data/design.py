@@ -113,7 +113,9 @@ def numeric_design(labels: list[Any], treatment: Any) -> Design:
     """One term for each numeric column."""
     names = [str(label) for label in labels]
     _refuse_wide({"exog": len(names)})
-    factors = {name: Factor(name, label, [label]) for name, label in zip(names, labels, strict=True)}
+    factors = {
+        name: Factor(name, label, [label]) for name, label in zip(names, labels, strict=True)
+    }
     terms = {name: Term(name, range(j, j + 1), [{name: None}]) for j, name in enumerate(names)}
     chosen = _find_treatment(treatment, {name: f.variables for name, f in factors.items()})
     return Design(factors, list(terms.values()), names, terms[chosen], Scope({}))
@@ -135,7 +137,9 @@ def formula_design(
     chosen = _find_treatment(
         treatment, {k: [v for c in term for v in factors[c].variables] for k, term in named.items()}
     )
-    least = {c: max(len(f.levels) - 1, 1) if f.levels else values[c].shape[1] for c, f in factors.items()}
+    least = {
+        c: max(len(f.levels) - 1, 1) if f.levels else values[c].shape[1] for c, f in factors.items()
+    }
     _refuse_wide({name: math.prod(least[code] for code in term) for name, term in named.items()})
 
     # patsy sees only stand-ins that have each factor's levels or width.

@@ -99,14 +99,18 @@ def select_rows(
     groups.check_sizes(largest)
     weights, dropped = np.ones(len(labels)), len(chosen) - complete.sum()
     if freq_weights is not None:
-        values = as_floats(take(table.per_row(freq_weights, "freq_weights"), chosen), "freq_weights")
+        values = as_floats(
+            take(table.per_row(freq_weights, "freq_weights"), chosen), "freq_weights"
+        )
         weights = _frequencies(values[named], groups, complete[named])
         dropped = np.where(nameless, np.nan_to_num(values, nan=1), weights[codes])[~complete].sum()
         complete &= weights[codes] > 0
         if not complete.any():
             raise DataError("Every count or frequency weight is 0, so there are no rows to fit.")
     if not complete.all():
-        return Rows(table, chosen, chosen[complete], Groups(codes[complete], labels), weights, int(dropped))
+        return Rows(
+            table, chosen, chosen[complete], Groups(codes[complete], labels), weights, int(dropped)
+        )
     return Rows(table, chosen, chosen, groups, weights, 0)
 
 

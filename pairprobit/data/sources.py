@@ -72,10 +72,18 @@ def from_formula(
     y = as_outcome(y, parts.outcome)
     coded_with_intercept = conditional or parts.intercept
     design, values = formula_design(
-        parts.terms, factors, columns, count, scope_of(*factors.values()), treatment, coded_with_intercept
+        parts.terms,
+        factors,
+        columns,
+        count,
+        scope_of(*factors.values()),
+        treatment,
+        coded_with_intercept,
     )
     label = outcome.column or parts.outcome
-    return Sample(rows, design, y, design.matrix(values), label, parts.intercept, group_columns, formula)
+    return Sample(
+        rows, design, y, design.matrix(values), label, parts.intercept, group_columns, formula
+    )
 
 
 def _named_columns(exog: Any, labels: list[Any] | None = None) -> Table:
@@ -124,13 +132,17 @@ def from_arrays(
         treatment = labels[treatment]
     # What statsmodels' add_constant adds stands for the intercept, and is never the treatment.
     for label in labels[:1] + labels[1:][-1:]:
-        constant = label in ("const", "Intercept") or (label != treatment and np.ndim(exog) == 2 and not hasattr(exog, "columns"))
+        constant = label in ("const", "Intercept") or (
+            label != treatment and np.ndim(exog) == 2 and not hasattr(exog, "columns")
+        )
         if constant and len(labels) > 1 and pd.Series(table[label]).eq(1).all():
             labels.remove(label)
             intercept = True
     group_columns = (groups,) if isinstance(groups, str) else ()
     labels = [label for label in labels if label not in group_columns]
-    labels = [label for label in labels if not (isinstance(freq_weights, str) and label == freq_weights)]
+    labels = [
+        label for label in labels if not (isinstance(freq_weights, str) and label == freq_weights)
+    ]
     if not labels:
         raise DataError("exog has no columns. Its first column is the treatment.")
     for name, values in (extra or {}).items():
@@ -188,7 +200,9 @@ def from_wide(
             if isinstance(given, pd.DataFrame | pd.Series):
                 wide.per_row(pd.Series(0, given.index), side)
         # The same names are matched by name, and different ones by position.
-        for name, other in zip(names_a, names_a if {*names_a} == {*names_b} else names_b, strict=True):
+        for name, other in zip(
+            names_a, names_a if {*names_a} == {*names_b} else names_b, strict=True
+        ):
             exog[name] = _interleave(wide.per_row(a[name], "x_a"), wide.per_row(b[other], "x_b"))
     if freq_weights is not None:
         freq_weights = np.repeat(np.asarray(wide.per_row(freq_weights, "freq_weights")), 2)
@@ -227,5 +241,3 @@ def for_prediction(
         raise PairProbitError("This prediction compares members, so pass their ids in groups=.")
     rows = select_rows(table, ids, design.variables, largest)
     return rows, _matrix(design, rows)
-
-

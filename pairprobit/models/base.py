@@ -161,7 +161,9 @@ class GroupedModel:
             What to do with a member who has a missing value.
         """
         cls._pairs_only("from_wide", "it has room for two members only")
-        sample = sources.from_wide(y_a, y_b, d, x_a, x_b, freq_weights=freq_weights, missing=missing)
+        sample = sources.from_wide(
+            y_a, y_b, d, x_a, x_b, freq_weights=freq_weights, missing=missing
+        )
         return cls._of(sample, **options)._announce()
 
     @classmethod
@@ -230,7 +232,9 @@ class GroupedModel:
         """The ids of the used groups."""
         labels = self._sample.groups.ids[self._used]
         ids = pd.Index(labels.tolist() if labels.dtype == object else labels)
-        return ids.set_names(self._group_columns) if len(self._group_columns) == ids.nlevels else ids
+        return (
+            ids.set_names(self._group_columns) if len(self._group_columns) == ids.nlevels else ids
+        )
 
     def _reweighted(self, weights: Array) -> "Self":
         """The same model with other frequency weights for the used groups."""

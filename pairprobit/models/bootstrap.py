@@ -21,7 +21,9 @@ def refit(model: GroupedModel, weights: Array, options: dict[str, Any]) -> Array
     return np.full(len(model._names), np.nan)
 
 
-def resampled_weights(weights: Array, clusters: Array | None, count: int, seed: Any) -> Iterator[Array]:
+def resampled_weights(
+    weights: Array, clusters: Array | None, count: int, seed: Any
+) -> Iterator[Array]:
     """Draw pairs, counting their weights, or else whole clusters, with replacement."""
     rng = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
     sizes = weights if clusters is None else np.ones(clusters.max() + 1)

@@ -58,7 +58,9 @@ def choose_columns(
         if j in design.treatment.columns:
             remedy = "Check the column, or name another term in treatment=."
             if unit:
-                remedy += f" Only HeckmanPairedProbit can use a treatment that is fixed for a {unit}."
+                remedy += (
+                    f" Only HeckmanPairedProbit can use a treatment that is fixed for a {unit}."
+                )
             raise DataError(f"The treatment's effect cannot be estimated: {reasons[-1]}. {remedy}")
     if not reasons:
         return basis, []

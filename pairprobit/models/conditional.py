@@ -41,9 +41,13 @@ class ConditionalResults(LikelihoodResults):
     def _few_discordant(self) -> bool:
         return self.nobs < max(30, 10 * len(self._params))
 
+    @property
+    def _wald_is_doubtful(self) -> bool:
+        return self._few_discordant() and self._default_interval == "wald"
+
     def _notes(self) -> list[str]:
         notes = super()._notes()
-        if self._default_interval == "wald" and self._few_discordant():
+        if self._wald_is_doubtful:
             notes.append(
                 f"Too few discordant {self.model._unit}s for Wald intervals to be reliable. "
                 f"Use {self._small_sample_remedy}."

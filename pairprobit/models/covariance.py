@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, listing, plural
+from .._common import Array, check_choice, listing, plural
 from ..data.groups import number
 from ..exceptions import DataError, InferenceWarning, PairProbitError, UnsupportedError
 from .base import GroupedModel
@@ -28,14 +28,11 @@ class Covariance:
     use_correction: bool = True
     source: Array | None = None  # the cluster number of each input row
 
-    @classmethod
-    def requested(cls, model: GroupedModel, cov_type: Any, cov_kwds: Any) -> "Covariance":
-        kind = next((k for k in _DESCRIPTIONS if k.lower() == str(cov_type).lower()), None)
-        if kind not in model._cov_types:
-            raise (UnsupportedError if kind else PairProbitError)(
-                f"{type(model).__name__} has no cov_type {cov_type!r}. Choose from "
-                f"{listing(model._cov_types)}."
-            )
+    @staticmethod
+    def check(cov_type: Any, cov_kwds: Any) -> tuple[str, dict[str, Any]]:
+        """The type as it is spelled here, and its keywords."""
+        kind = next((k for k in _DESCRIPTIONS if k.lower() == str(cov_type).lower()), cov_type)
+        check_choice("cov_type", kind, _DESCRIPTIONS)
         keywords = dict(cov_kwds or {})
         allowed = {"groups", "use_correction"} if kind == "cluster" else set()
         if set(keywords) - allowed:
@@ -43,10 +40,20 @@ class Covariance:
                 f"cov_type={kind!r} takes no {listing(set(keywords) - allowed)} in cov_kwds. Only "
                 "cov_type='cluster' takes any: 'groups' and 'use_correction'."
             )
+        if kind == "cluster" and keywords.get("groups") is None:
+            raise PairProbitError("cov_type='cluster' needs cov_kwds={'groups': 'column name'}.")
+        return kind, keywords
+
+    @classmethod
+    def requested(cls, model: GroupedModel, cov_type: Any, cov_kwds: Any) -> "Covariance":
+        kind, keywords = cls.check(cov_type, cov_kwds)
+        if kind not in model._cov_types:
+            raise UnsupportedError(
+                f"{type(model).__name__} does not compute cov_type={kind!r}. Choose from "
+                f"{listing(model._cov_types)}."
+            )
         if kind != "cluster":
             return cls(kind)
-        if keywords.get("groups") is None:
-            raise PairProbitError("cov_type='cluster' needs cov_kwds={'groups': 'column name'}.")
         rows = model._sample.rows
         source = number(rows.table.per_row(keywords["groups"], "The cluster"))[0]
         clusters = rows.clusters(source, model._used)
@@ -55,7 +62,9 @@ class Covariance:
                 f"Every {model._unit} used is in one cluster. Cluster on a finer column, or use "
                 "cov_type='HC0'."
             )
-        return cls(kind, clusters, int(clusters.max()) + 1, keywords.get("use_correction", True), source)
+        return cls(
+            kind, clusters, int(clusters.max()) + 1, keywords.get("use_correction", True), source
+        )
 
     @property
     def robust(self) -> bool:
@@ -75,9 +84,9 @@ class Covariance:
         )
         return [InferenceWarning(message)]
 
-    def outer(self, scores: Array, weights: Array, clusters: Array | None = None) -> Array:
+    def outer(self, scores: Array, weights: Array) -> Array:
         """The variance of the weighted sum of `scores`, with statsmodels' cluster correction."""
-        clusters = self.clusters if clusters is None else clusters
+        clusters = self.clusters
         if clusters is None:
             return (scores.T * weights) @ scores
         sums = np.array([np.bincount(clusters, weights * score) for score in scores.T])

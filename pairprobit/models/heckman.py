@@ -95,7 +95,10 @@ class HeckmanResults(LikelihoodResults):
         error = np.sqrt(self._cov[-1, -1])
         slope = 2 * self.sigma / (1 + self.sigma**2) ** 2
         return pd.DataFrame(
-            [[self.sigma, error, *limits], [self.correlation, slope * error, *(1 - 1 / (1 + limits**2))]],
+            [
+                [self.sigma, error, *limits],
+                [self.correlation, slope * error, *(1 - 1 / (1 + limits**2))],
+            ],
             ["sigma", "correlation"],
             ["estimate", "std_err", "ci_lower", "ci_upper"],
         )

@@ -13,13 +13,13 @@ from .._common import Array, listing, warn
 from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
 
 
-def constraints(hypothesis: Any, names: list[str], terms: dict[str, list[int]]) -> tuple[Array, Array]:
+def constraints(
+    hypothesis: Any, names: list[str], terms: dict[str, list[int]]
+) -> tuple[Array, Array]:
     """R and q in R·params = q, from what statsmodels accepts or from the names of terms."""
     listed = [hypothesis] if isinstance(hypothesis, str) else hypothesis
     if isinstance(listed, list) and listed and all(isinstance(item, str) for item in listed):
-        parts = [
-            np.eye(len(names))[terms[item]] if item in terms else item for item in listed
-        ]
+        parts = [np.eye(len(names))[terms[item]] if item in terms else item for item in listed]
     else:
         parts = [hypothesis]
     try:

@@ -78,9 +78,13 @@ class IPWResults(Results):
             np.average((x - np.average(x, 0, weights)) ** 2, 0, weights) if columns else np.zeros(0)
             for x in (treated, control)
         )
-        gaps = np.array([w @ (treated - control) / w.sum() for w in (weights, weights / self._chance)])
+        gaps = np.array(
+            [w @ (treated - control) / w.sum() for w in (weights, weights / self._chance)]
+        )
         spread = np.sqrt(pooled / 2)
-        return [model._design.names[j] for j in columns], gaps.T / np.where(spread > 0, spread, 1)[:, None]
+        return [model._design.names[j] for j in columns], gaps.T / np.where(spread > 0, spread, 1)[
+            :, None
+        ]
 
     @property
     def balance(self) -> pd.DataFrame:
@@ -151,7 +155,9 @@ class PairedIPW(GroupedModel):
 
     def _prepare(self, sample: Sample, member: Any = None, propensity: Any = None) -> None:
         if member is not None and propensity is not None:
-            raise PairProbitError("Give member= to estimate the propensity, or propensity=, not both.")
+            raise PairProbitError(
+                "Give member= to estimate the propensity, or propensity=, not both."
+            )
         design, assignment = sample.design, self._assignment
         used = np.zeros(len(sample.groups.ids), dtype=bool)
         used[assignment.pairs] = True
@@ -254,7 +260,9 @@ class PairedIPW(GroupedModel):
         residuals = weighted - np.outer(size, means)
         # The derivative of 1/chance in the logit's coefficients is −score/chance.
         sensitivity = (scores.T * weights) @ (residuals if normalize else weighted)
-        effects = (residuals - scores @ np.linalg.solve(information, sensitivity)) / (weights @ size)
+        effects = (residuals - scores @ np.linalg.solve(information, sensitivity)) / (
+            weights @ size
+        )
         contrasts = np.array([[-1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
         cov = contrasts @ covariance.outer(effects, weights) @ contrasts.T
 
@@ -266,4 +274,6 @@ class PairedIPW(GroupedModel):
                 "outcomes behind it do not vary. Use paired_table for an interval."
             )
             warnings.append(InferenceWarning(message))
-        return IPWResults(chance, bool(normalize), self, contrasts @ means, cov, covariance, warnings)
+        return IPWResults(
+            chance, bool(normalize), self, contrasts @ means, cov, covariance, warnings
+        )

@@ -224,7 +224,10 @@ class LikelihoodModel(GroupedModel, sm.GenericLikelihoodModel):
     ) -> Any:
         self._check_search(method, disp)
         steps = MAXITER if maxiter is None else whole_number("maxiter", maxiter, 0)
-        covariance, objective = Covariance.requested(self, cov_type, cov_kwds), self._objective(firth)
+        covariance, objective = (
+            Covariance.requested(self, cov_type, cov_kwds),
+            self._objective(firth),
+        )
         guide = self._guide(self._working)
         pilot = maximise(guide, np.zeros(len(self._basis.kept)), _PILOT_STEPS)
         separated = self._separated(pilot)
@@ -259,14 +262,18 @@ class LikelihoodModel(GroupedModel, sm.GenericLikelihoodModel):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # Newton's method judges convergence afterwards
             model = _Adaptor(objective, self.nobs)
-            theta = model.fit(start, method, maxiter, disp=False, skip_hessian=True, **options).params
+            theta = model.fit(
+                start, method, maxiter, disp=False, skip_hessian=True, **options
+            ).params
         return np.atleast_1d(theta) if np.isfinite(theta).all() else start
 
     def _separated(self, pilot: Optimum) -> list[str]:
         """The separating columns, sought in the user's columns, where zeros are exact."""
         basis = self._basis
         centred = basis.centre.any()
-        likelihood = self._assemble(self._kept(self._rows) - basis.centre) if centred else self._natural
+        likelihood = (
+            self._assemble(self._kept(self._rows) - basis.centre) if centred else self._natural
+        )
         found = self._guide(likelihood).separated(basis.whiten @ pilot.theta)
         return [self._names[j] for j in ([j for j in found if j >= self.k_constant] or found)]
 
@@ -280,7 +287,9 @@ class LikelihoodModel(GroupedModel, sm.GenericLikelihoodModel):
             f"perfectly and none wrongly. {remedy}"
         )
 
-    def predict(self, params: Any, exog: Any = None, which: str = "mean", groups: Any = None) -> Any:
+    def predict(
+        self, params: Any, exog: Any = None, which: str = "mean", groups: Any = None
+    ) -> Any:
         """Predictions at `params`; see the results' `predict`."""
         check_choice("which", which, ("mean", "linear"))
         values = self._checked(params)

@@ -319,7 +319,9 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         working = self.model._working
         _, gradient, hessian = self.model._objective(self._penalised)(found.theta)
         expected = getattr(working, "information", None)
-        statistic = float(gradient @ invert(expected(found.theta) if expected else -hessian) @ gradient)
+        statistic = float(
+            gradient @ invert(expected(found.theta) if expected else -hessian) @ gradient
+        )
         if np.isnan(statistic):
             raise UnsupportedError(
                 "The observed information is not positive under this hypothesis. Use lr_test."

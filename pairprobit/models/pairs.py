@@ -41,7 +41,9 @@ class ConditionalPairedResults(ConditionalResults):
             return super()._exact_interval(j, alpha)
         self._require_likelihood("An exact interval")
         (wins, losses), quantile = self._split, self.model._link.quantile
-        return quantile(exact_lower(wins, losses, alpha)), -quantile(exact_lower(losses, wins, alpha))
+        return quantile(exact_lower(wins, losses, alpha)), -quantile(
+            exact_lower(losses, wins, alpha)
+        )
 
     def _notes(self) -> list[str]:
         notes = super()._notes()

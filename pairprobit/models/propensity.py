@@ -74,7 +74,9 @@ class PropensityModel:
         likelihood = BinaryLikelihood(self.working, weights, LOGISTIC)
         found = maximise(likelihood, np.zeros(len(self.names)))
         if self.names:
-            columns = BinaryLikelihood(self.rows, weights, LOGISTIC).separated(self.whiten @ found.theta)
+            columns = BinaryLikelihood(self.rows, weights, LOGISTIC).separated(
+                self.whiten @ found.theta
+            )
             if columns:
                 names = listing(dict.fromkeys(self.names[j] for j in columns))
                 raise SeparationError(

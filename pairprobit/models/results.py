@@ -132,7 +132,9 @@ class Results(LikelihoodModelResults):
     ) -> Any:
         """The covariance of the estimates, of chosen ones, or of linear combinations."""
         cov = np.asarray(self._cov if cov_p is None else cov_p) * (1 if scale is None else scale)
-        if (column is not None and r_matrix is not None) or (other is not None and r_matrix is None):
+        if (column is not None and r_matrix is not None) or (
+            other is not None and r_matrix is None
+        ):
             raise PairProbitError("Give column alone, or r_matrix with or without other.")
         if r_matrix is not None:
             right = r_matrix if other is None else other
@@ -143,7 +145,9 @@ class Results(LikelihoodModelResults):
         chosen = self._positions(column)
         return self._frame(cov).iloc[chosen, chosen] if np.ndim(column) else cov[chosen, chosen][0]
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str | None = None) -> pd.DataFrame:
+    def conf_int(
+        self, alpha: float = 0.05, cols: Any = None, method: str | None = None
+    ) -> pd.DataFrame:
         """Confidence intervals, with the lower limit in column 0 and the upper in column 1.
 
         Parameters

@@ -4,7 +4,6 @@ import csv
 import html
 import io
 import re
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ import pandas as pd
 from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.table import SimpleTable
 
-WIDTH = 78
+from .._common import WIDTH, wrap
 
 _LATEX = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -85,10 +84,6 @@ def _as_html(tables: list[TextTable], notes: list[str]) -> str:
 
 def _as_latex(tables: list[TextTable], notes: list[str]) -> str:
     return "\n\n".join([table.as_latex_tabular() for table in tables] + list(map(_latex, notes)))
-
-
-def wrap(*paragraphs: str) -> str:
-    return "\n".join(textwrap.fill(p, WIDTH, break_on_hyphens=False) for p in paragraphs)
 
 
 def _two_columns(facts: dict[str, str]) -> list[list[str]]:

@@ -1,0 +1,5 @@
+"""`python -m pairprobit`."""
+
+from .cli import main
+
+raise SystemExit(main())

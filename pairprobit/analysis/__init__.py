@@ -1,0 +1,1 @@
+"""Private home of the functions that span models; import them from `pairprobit`."""

@@ -1,0 +1,152 @@
+"""Effects on the probability scale."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._common import Array, check_fraction, warn
+from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
+from ..models.covariance import invert
+from ..models.heckman import HeckmanPairedProbit
+from ..models.pairs import ConditionalPairedProbit
+from ..numerics.distributions import Normal, as_distribution, average_probit
+from ..numerics.newton import maximise_where
+from ._fits import require, with_normal_effect
+
+Risks = tuple[Array, Array]  # the mean risks untreated and treated, and their covariance
+
+
+def _risks(arms: list[Array], shares: Array, coefs: Array, tau: Any) -> tuple[Array, Array]:
+    """The two mean risks, and their gradients in the coefficients."""
+    risk, slope = average_probit(tau, np.array([x @ coefs for x in arms]))
+    return risk @ shares, np.array([(shares * s) @ x for s, x in zip(slope, arms, strict=True)])
+
+
+def _normal_risks(arms: list[Array], shares: Array, theta: Array) -> tuple[Array, Array]:
+    """The same under a centred normal effect, whose sd is the last of `theta`."""
+    coefs, sigma = theta[:-1], theta[-1]
+    risks, gradient = _risks(arms, shares, coefs, Normal(0, sigma))
+    return risks, np.column_stack([gradient, -(gradient @ coefs) * sigma / (1 + sigma**2)])
+
+
+def _with_fitted_tau(res: Any, arms: list[Array], shares: Array) -> Risks:
+    """Fit a normal pair effect with the coefficients held, and carry both steps' errors."""
+    model, coefs = res.model, res._params
+    normal, centre = with_normal_effect(model)
+    likelihood, held = normal._natural, np.eye(normal.nparams)[1:-1]
+    found = maximise_where(likelihood, held, coefs, np.r_[0, coefs, 1])
+    if not found.converged:
+        raise PairProbitError("A normal pair effect could not be fitted. Give tau=(mean, sd).")
+    theta = found.theta.copy()
+    theta[-1] = abs(theta[-1])
+    free = [0, -1] if theta[-1] > 1e-4 else [0]
+    risks, gradient = _normal_risks(
+        [normal._with_constant(x - centre) for x in arms], shares, theta
+    )
+
+    hessian = likelihood(theta).hessian[free]
+    second = gradient[:, free] @ invert(-hessian[:, free])  # response to the second step's score
+    total = gradient[:, 1:-1] + second @ hessian[:, 1:-1]
+    covariance = res._covariance
+    if not covariance.robust:  # under the model the two scores are uncorrelated
+        return risks, total @ res._cov @ total.T + second @ gradient[:, free].T
+    effects = likelihood.units(theta)[1][:, free] @ second.T
+    working, fitted = model._working, res._optimum.theta
+    first = total @ model._transform @ invert(-working(fitted).hessian)
+    effects[np.searchsorted(normal._used, model._used)] += working.units(fitted)[1] @ first.T
+    if covariance.source is not None:
+        clusters = model._sample.rows.clusters(covariance.source, normal._used)
+        covariance = replace(covariance, clusters=clusters)
+    return risks, covariance.outer(effects, normal._weights)
+
+
+def _conditional_risks(res: Any, arms: list[Array], shares: Array, tau: Any) -> Risks:
+    model = res.model
+    arms = [model._kept(x) for x in arms]
+    if model._basis.null.size and model._design.interactions:
+        message = (
+            "A covariate was dropped from the fit, so its main effect is left in the pair effect, "
+            "which this average takes to be unrelated to the covariates. As the treatment has an "
+            "interaction, prefer the effects from HeckmanPairedProbit."
+        )
+        warn(InferenceWarning(message))
+    if tau is not None:
+        risks, gradient = _risks(arms, shares, res._params, as_distribution(tau))
+        return risks, gradient @ res._cov @ gradient.T
+    if not res.sample.concordant:
+        message = (
+            "There are no concordant pairs. If they were left out of the data, the fitted pair "
+            "effect and these effects are wrong: include them, or give tau."
+        )
+        warn(InferenceWarning(message))
+    return _with_fitted_tau(res, arms, shares)
+
+
+def treatment_effects(res: Any, tau: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+    """The average treatment effect and the risk ratio that a probit fit implies.
+
+    Each member's risk is found untreated and treated, interactions included, and averaged over
+    the pair effect and over the members of all pairs, concordant ones too. The pair effect is
+    taken to be independent of the covariates, and these are held as observed. The averages do
+    not hold if pairs were sampled on the outcome.
+
+    Parameters
+    ----------
+    res : results
+        Of `ConditionalPairedProbit` or `HeckmanPairedProbit`, with a binary treatment.
+    tau : tuple, distribution or Mixture, optional
+        For a conditional fit, the pair effect's distribution, taken as known: ``(mean, sd)``
+        of a normal, or a scipy distribution. By default a normal is fitted with the
+        coefficients held, and its uncertainty enters the errors.
+    alpha : float
+        One minus the level of the intervals.
+
+    Returns
+    -------
+    DataFrame
+        Rows ``ATE`` and ``risk_ratio``; columns ``estimate``, ``std_err``, ``ci_lower`` and
+        ``ci_upper``, by the delta method, on the log scale for the ratio's interval.
+    """
+    require(res, "treatment_effects", ConditionalPairedProbit, HeckmanPairedProbit)
+    check_fraction("alpha", alpha)
+    model = res.model
+    sample, basis = model._sample, model._basis
+    if tau is not None and not model._conditional:
+        raise UnsupportedError("Heckman's model estimates the pair effect itself. Leave out tau.")
+    weights = (sample.rows.weights * (sample.groups.sizes > model._conditional))[
+        sample.groups.codes
+    ]
+    shares = weights[weights > 0] / weights.sum()
+    arms = [
+        model._with_constant(x[weights > 0]) for x in sample.counterfactual("treatment_effects")
+    ]
+    if not basis.estimable(arms[1] - arms[0]).all():
+        raise UnsupportedError(
+            "For some members the effect depends on a column that was dropped from the fit. Take "
+            "that term out of the formula, or those members out of the data."
+        )
+    if model._conditional:
+        risks, cov = _conditional_risks(res, arms, shares, tau)
+    else:
+        risks, gradient = _normal_risks(list(map(basis.apply, arms)), shares, res._optimum.theta)
+        cov = gradient @ res._theta_cov @ gradient.T
+    if not (risks > (1e-12 if tau is not None else 0)).all():
+        raise PairProbitError(
+            "Under this tau the outcome all but never occurs. Its mean is the index of an "
+            "untreated member whose covariates are all zero; check that, or leave out tau."
+        )
+
+    z, contrasts = -special.ndtri(alpha / 2), np.array([[-1, 1], [-1 / risks[0], 1 / risks[1]]])
+    error, log_error = np.sqrt(np.diag(contrasts @ cov @ contrasts.T))
+    ate, ratio, sides = risks[1] - risks[0], risks[1] / risks[0], np.array([-z, z])
+    return pd.DataFrame(
+        [
+            [ate, error, *np.clip(ate + sides * error, -1, 1)],
+            [ratio, ratio * log_error, *(ratio * np.exp(sides * log_error))],
+        ],
+        ["ATE", "risk_ratio"],
+        ["estimate", "std_err", "ci_lower", "ci_upper"],
+    )

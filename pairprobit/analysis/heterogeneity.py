@@ -1,0 +1,141 @@
+"""Whether the pair effect is spread widely enough for the conditional probit."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._common import wrap
+from ..exceptions import PairProbitError, SeparationError, UnsupportedError
+from ..models.pairs import ConditionalPairedProbit
+from ..numerics.likelihood import BinaryLikelihood
+from ..numerics.newton import maximise
+from ._fits import require, with_normal_effect
+
+# A bias of half a standard error lowers a 95% interval's coverage to 92%.
+_TOLERABLE_IN_SE = 0.5
+_SMALL_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class HeterogeneityCheck:
+    """The bias of a conditional probit estimate if the pair effect is the fitted normal.
+
+    Attributes
+    ----------
+    mean, sd : float
+        Of the pair effect; the mean is for covariates at zero.
+    estimate, heckman_estimate : float
+        The treatment's coefficient from the conditional fit, and with the normal effect.
+    implied_bias : float
+        The conditional estimator's limit under the fitted model, less that model's effect.
+    bias_in_se : float
+        The same in standard errors of the conditional estimate.
+    trusted : bool
+        Whether the bias is under half a standard error or under 5% of the effect, and the
+        data hold concordant pairs to judge by.
+    verdict : str
+        The conclusion, and what to use instead.
+    """
+
+    mean: float
+    sd: float
+    estimate: float
+    heckman_estimate: float
+    implied_bias: float
+    bias_in_se: float
+    trusted: bool
+    verdict: str
+
+    def __repr__(self) -> str:
+        return wrap(
+            f"Normal pair effect:  mean {self.mean:.3f}, sd {self.sd:.3f}",
+            f"Treatment effect:    {self.estimate:.3f} conditional, {self.heckman_estimate:.3f} Heckman",
+            f"Implied bias:        {self.implied_bias:+.3f} ({self.bias_in_se:+.2f} standard errors)",
+            self.verdict,
+        )
+
+
+def _verdict(res: Any, bias: float, in_se: float, effect: float, sd: float) -> tuple[bool, str]:
+    instead = "Use HeckmanPairedProbit, or effect_bounds, which assumes nothing of the pair effect."
+    if not res.sample.concordant:
+        return False, (
+            "The check cannot be relied on, because it learns from concordant pairs and there are "
+            "none. Include them; if pairs were sampled on the outcome, use ConditionalPairedLogit."
+        )
+    small = abs(bias) < _SMALL_SHARE * abs(effect)
+    if abs(in_se) < _TOLERABLE_IN_SE:
+        verdict = (
+            "The conditional estimate can be used: its bias is small beside its standard error."
+        )
+    elif small:
+        verdict = (
+            "The conditional estimate is within 5% of the effect, but in a sample this large its "
+            "interval is too narrow to allow for that. For an interval, prefer HeckmanPairedProbit."
+        )
+    else:
+        direction = "overstates" if bias * effect > 0 else "understates"
+        return False, (
+            f"Do not rely on the conditional estimate: it {direction} the effect by about "
+            f"{abs(bias / effect):.0%}, because the pair effect varies too little. {instead}"
+        )
+    if not small and abs(bias) > 1e-6:
+        verdict += f" It is about {abs(bias / effect):.0%} of the effect, so report Heckman's too."
+    if sd == 0:
+        verdict += " The members of a pair are no more alike than strangers, though."
+    return True, verdict
+
+
+def check_heterogeneity(res: Any) -> HeterogeneityCheck:
+    """Estimate the bias that the flat density of the pair effect causes in these data.
+
+    Fits Heckman's model to the complete pairs, and finds the limit of the conditional
+    estimator if that fit were true, with the covariates as observed. The answer is itself an
+    estimate, and assumes a normal pair effect and pairs not sampled on the outcome.
+
+    Parameters
+    ----------
+    res : results
+        Of `ConditionalPairedProbit`, with a treatment that has one coefficient.
+    """
+    require(res, "check_heterogeneity", ConditionalPairedProbit)
+    model = res.model
+    j, *more = res._terms()[model.treatment]
+    if more:
+        raise UnsupportedError(
+            f"check_heterogeneity needs a treatment with one coefficient, and {model.treatment!r} "
+            "has several. Compare two of its levels at a time."
+        )
+    normal, centre = with_normal_effect(model)
+    try:
+        fit = normal._fit()
+    except SeparationError:
+        raise SeparationError(
+            "The bias cannot be estimated, because the model with a normal pair effect has no "
+            "finite estimate in these data. For a binary treatment alone, use effect_bounds."
+        ) from None
+
+    # Every pair could be discordant either way; weight each way by its fitted probability.
+    pairs = normal._natural
+    a, b = pairs.first * pairs.first[:, :1], pairs.second * pairs.second[:, :1]  # signs undone
+    apart = replace(
+        pairs, first=np.vstack([a, b]), second=-np.vstack([b, a]), agreement=-np.ones(2 * len(a))
+    )
+    weights = np.tile(pairs.weights, 2) * np.exp(apart.log_probability(fit._params))
+    rows = model._basis.apply((apart.first + apart.second)[:, 1:])
+    limit = maximise(BinaryLikelihood(rows, weights, model._link), res._optimum.theta)
+    if not (fit.converged and limit.converged):
+        raise PairProbitError("A normal pair effect could not be fitted. Use effect_bounds.")
+
+    coefs = fit._params[1:-1]
+    bias = float(model._transform[j] @ limit.theta - coefs[j])
+    in_se = bias / float(res.bse.iloc[j])
+    return HeterogeneityCheck(
+        float(fit._params[0] - centre @ coefs),
+        fit.sigma,
+        float(res._params[j]),
+        float(coefs[j]),
+        bias,
+        in_se,
+        *_verdict(res, bias, in_se, float(coefs[j]), fit.sigma),
+    )

@@ -1,0 +1,174 @@
+"""The paired two-by-two table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._common import Array, check_fraction, listing, warn, wrap
+from ..data import sources
+from ..data.sample import Sample
+from ..exceptions import FormulaError
+from ..models.ipw import same_treatment_warning
+from ..numerics.binomial import exact_lower, exact_pvalue
+
+
+@dataclass(frozen=True)
+class PairedTable:
+    """The table of pairs with one treated member, with its tests and effects.
+
+    Attributes
+    ----------
+    both, treated_only, control_only, neither : int
+        Pairs by which members were positive.
+    incomplete, same_treatment : int
+        Pairs left out for lacking a member, or for lacking exactly one treated member.
+    mcnemar : DataFrame
+        ``statistic`` and two-sided ``pvalue`` in the rows ``exact``, ``mid_p`` and ``chi2``
+        (without continuity correction).
+    effects : DataFrame
+        ``estimate``, ``ci_lower`` and ``ci_upper`` in the rows ``risk_difference``
+        (Newcombe's square-and-add interval), ``risk_ratio`` (the Wilson hybrid of Bonett and
+        Price) and ``odds_ratio`` (conditional, with the exact interval). A ratio of 0 to 0
+        is NaN.
+    """
+
+    treatment: str
+    both: int
+    treated_only: int
+    control_only: int
+    neither: int
+    incomplete: int
+    same_treatment: int
+    mcnemar: pd.DataFrame
+    effects: pd.DataFrame
+    alpha: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The cells, with the treated member's outcome down and the control's across."""
+        cells = [[self.both, self.treated_only], [self.control_only, self.neither]]
+        return pd.DataFrame(
+            cells, pd.Index([1, 0], name="treated"), pd.Index([1, 0], name="control")
+        )
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            [
+                f"Pairs by outcome (treated: {self.treatment} = 1)\n{self.table}",
+                f"McNemar's test\n{self.mcnemar.to_string(float_format='{:.4g}'.format)}",
+                f"Effects, with {100 * (1 - self.alpha):g}% intervals\n{self.effects.round(4)}",
+                wrap(
+                    f"Left out: {self.incomplete:,} incomplete pairs and {self.same_treatment:,} "
+                    "without exactly one treated member."
+                ),
+            ]
+        )
+
+
+def _wilson(count: Array, total: float, z: float) -> tuple[Array, Array]:
+    def lower(k: Array) -> Array:  # in a form that is exactly 0 at k = 0
+        return k**2 / total / (k + z**2 / 2 + z * np.sqrt(k * (total - k) / total + z**2 / 4))
+
+    return lower(count), 1 - lower(total - count)
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom else np.inf if top else np.nan
+
+
+def _risk_difference(cells: Array, z: float) -> list[float]:
+    both, wins, losses, neither = cells
+    total, positives = cells.sum(), both + np.array([wins, losses])
+    risk, (low, high) = positives / total, _wilson(positives, total, z)
+    cross = both * neither - wins * losses
+    margins = np.sqrt(np.prod(positives * (total - positives)))
+    phi = (max(cross - total / 2, 0) if cross > 0 else cross) / margins if margins else 0
+
+    def reach(a: float, b: float) -> float:
+        return np.sqrt(max(a * a + b * b - 2 * phi * a * b, 0))
+
+    down, up, estimate = risk - low, high - risk, (wins - losses) / total
+    return [estimate, estimate - reach(down[0], up[1]), estimate + reach(up[0], down[1])]
+
+
+def _risk_ratio(cells: Array, z: float) -> list[float]:
+    both, wins, losses, _ = cells
+    total, positives = both + wins + losses, both + np.array([wins, losses])
+    if not total:
+        return [np.nan, 0, np.inf]
+    joint = np.sqrt((wins + losses + 2) / np.prod(positives + 1))
+    apart = np.sqrt((1 - (positives + 1) / (total + 2)) / (positives + 1)).sum()
+    low, high = _wilson(positives, total, z * joint / apart)
+    return [_ratio(*positives), _ratio(low[0], high[1]), _ratio(high[0], low[1])]
+
+
+def tabulate(sample: Sample, alpha: float) -> PairedTable:
+    cells, z = sample.cells("The paired table"), -special.ndtri(alpha / 2)
+    _, wins, losses, _ = cells
+    low, high = exact_lower(wins, losses, alpha), exact_lower(losses, wins, alpha)
+    odds = [_ratio(wins, losses), low / (1 - low), _ratio(1 - high, high)]
+    effects = pd.DataFrame(
+        [_risk_difference(cells, z), _risk_ratio(cells, z), odds],
+        ["risk_difference", "risk_ratio", "odds_ratio"],
+        ["estimate", "ci_lower", "ci_upper"],
+    )
+    chi2 = (wins - losses) ** 2 / max(wins + losses, 1)
+    tests = [[min(wins, losses), exact_pvalue(wins, losses, mid)] for mid in (False, True)]
+    mcnemar = pd.DataFrame(
+        [*tests, [chi2, special.chdtrc(1, chi2)]],
+        ["exact", "mid_p", "chi2"],
+        ["statistic", "pvalue"],
+    )
+    weights = sample.rows.weights
+    incomplete = weights @ (sample.groups.sizes < 2)
+    counts = map(int, [*cells, incomplete, weights.sum() - incomplete - cells.sum()])
+    name = sample.design.names[sample.design.treatment.columns[0]]
+    return PairedTable(name, *counts, mcnemar, effects, alpha)  # type: ignore[call-arg, arg-type]
+
+
+def paired_table(
+    formula: str,
+    data: Any,
+    subset: Any = None,
+    *,
+    groups: Any = None,
+    freq_weights: Any = None,
+    missing: str = "drop",
+    eval_env: Any = 0,
+    alpha: float = 0.05,
+) -> PairedTable:
+    """The four cells, McNemar's test, and the risk difference, risk ratio and odds ratio.
+
+    The risk difference is the paper's plain ATE. All assume independent pairs and adjust for
+    nothing but the matching.
+
+    Parameters
+    ----------
+    formula : str
+        ``"y ~ treat | pair"``, with a binary treatment and no other term.
+    data, subset, groups, freq_weights, missing, eval_env
+        As for the models' ``from_formula``.
+    alpha : float
+        One minus the level of the intervals.
+    """
+    check_fraction("alpha", alpha)
+    sample = sources.from_formula(
+        formula,
+        data,
+        subset,
+        groups=groups,
+        freq_weights=freq_weights,
+        missing=missing,
+        eval_env=eval_env,
+    )
+    if others := [term.name for term in sample.design.terms[1:]]:
+        raise FormulaError(
+            f"The paired table cannot adjust for {listing(others)}. Give the treatment alone, or "
+            "use compare."
+        )
+    table = tabulate(sample, alpha)
+    warn(*same_treatment_warning(table.same_treatment))
+    return table

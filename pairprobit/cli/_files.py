@@ -1,0 +1,122 @@
+"""Reading a study file, whose kind is told by its content."""
+
+import gzip
+import io
+import sys
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._common import listing, nearest
+from ..data.table import YES_NO
+from ..exceptions import DataError, PairProbitError
+from ._needs import Needs
+from ._text import HEADER_ROWS, read_text
+from ._values import Reader
+
+Cells = tuple[dict[str, Any], Reader]
+
+
+def _read_excel(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
+    with warnings.catch_warnings(), pd.ExcelFile(io.BytesIO(raw)) as book:
+        warnings.simplefilter("ignore", UserWarning)  # about styles, which are not read
+        names, asked = book.sheet_names, arguments.sheet
+        if asked is not None:
+            numbered = {str(j + 1): name for j, name in enumerate(names)}
+            known = numbered | {name.casefold(): name for name in names}
+            if asked.casefold() not in known:
+                raise DataError(f"--sheet {asked!r} is not in the file. {nearest(asked, names)}")
+            names = [known[asked.casefold()]]
+        sheets = {
+            name: book.parse(name, header=None, dtype=object, na_filter=False) for name in names
+        }
+    headers = {}
+    for name, sheet in sheets.items():
+        rows = sheet.head(HEADER_ROWS).to_numpy().tolist()
+        if rows:
+            headers[name] = max(enumerate(rows), key=lambda row: (needs.count(row[1]), any(row[1])))
+    if not headers:
+        raise DataError("The sheet is empty. Choose another with --sheet.")
+    fitting = [name for name in headers if needs.satisfied(headers[name][1])]
+    if len(fitting) > 1:
+        raise DataError(
+            f"The sheets {listing(fitting)} all have these columns. Choose one with --sheet."
+        )
+    name = max(fitting or headers, key=lambda name: needs.count(headers[name][1]))
+    row, header = headers[name]
+    hint = f" That is in sheet {name!r}; choose another with --sheet." if len(headers) > 1 else ""
+    body = sheets[name].iloc[row + 1 :]
+    body = body[(body != "").any(axis=1)]
+    cells = {key: body[j].fillna("#error") for key, j in needs.positions(header, hint).items()}
+    return cells, Reader(arguments.decimal, ".", lambda i: f"line {i + 1} of sheet {name!r}")
+
+
+def _columns(frame: pd.DataFrame, arguments: Namespace, needs: Needs) -> Cells:
+    cells = {name: frame.iloc[:, j] for name, j in needs.positions(list(frame.columns)).items()}
+    return cells, Reader(arguments.decimal, ".", lambda i: f"row {i + 1}")
+
+
+def _read_stata(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
+    """Labelled values become categories, unless the codes are 0/1 or are used as numbers."""
+    frame = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
+    cells, reader = _columns(frame, arguments, needs)
+    for name, codes in cells.items():
+        use = needs[name]
+        if use.identifies or codes.dtype.kind not in "if" or codes.nunique() > 2000:
+            continue
+        labelled = pd.read_stata(io.BytesIO(raw), columns=[codes.name])[codes.name]
+        labels = labelled.dropna().unique().tolist()
+        if all(isinstance(label, str) for label in labels):
+            answers = all(label.strip().lower() in YES_NO for label in labels)
+            coded = use.computed or (codes.dropna().isin([0, 1]).all() and not answers)
+            if use.words or not coded:
+                cells[name] = labelled
+                use.as_number = False
+    return cells, reader
+
+
+def _read_parquet(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
+    frame = pd.read_parquet(io.BytesIO(raw), dtype_backend="numpy_nullable")
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    frame = frame.reset_index(named) if named else frame
+    return _columns(frame.reset_index(drop=True), arguments, needs)
+
+
+def _kind(raw: bytes) -> str:
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "Excel"
+    if raw.startswith(b"PAR1") and b"\0" in raw:
+        return "Parquet"
+    old_stata = raw[1:4] in (b"\x01\x01\0", b"\x02\x01\0") and 102 <= raw[0] <= 115
+    return "Stata" if old_stata or raw.startswith(b"<stata_dta>") else "text"
+
+
+def read_study(arguments: Namespace, needs: Needs) -> pd.DataFrame:
+    """The columns that the command needs, under the names typed."""
+    raw = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file).read_bytes()
+    kind = "gzip" if raw.startswith(b"\x1f\x8b") else ""
+    try:
+        raw = gzip.decompress(raw) if kind else raw
+        kind = _kind(raw)
+        for flag, owner in {"sep": "text", "encoding": "text", "sheet": "Excel"}.items():
+            if getattr(arguments, flag) is not None and kind != owner:
+                raise DataError(f"--{flag} is for {owner} files, and this is {kind}. Leave it out.")
+        readers = {"Excel": _read_excel, "Parquet": _read_parquet, "Stata": _read_stata}
+        cells, reader = readers.get(kind, read_text)(raw, arguments, needs)
+    except ImportError:
+        raise DataError(
+            f"Reading {kind} files needs pairprobit's extra 'files'. In a clone, run: pip install "
+            '".[files]"'
+        ) from None
+    except PairProbitError:
+        raise
+    except Exception as error:  # each library fails in its own way on a damaged file
+        reason = " ".join(str(error).split())[:200]
+        raise DataError(
+            f"The file cannot be read as {kind} ({reason}). Save it again, or as CSV."
+        ) from None
+    columns = {name: reader.column(column, name, needs[name]) for name, column in cells.items()}
+    return pd.DataFrame({name: getattr(c, "array", c) for name, c in columns.items()}, copy=False)

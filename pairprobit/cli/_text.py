@@ -1,0 +1,203 @@
+"""Delimited text files: their encoding, separator, header and rows."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from .._common import warn
+from ..exceptions import DataError, PairProbitWarning
+from ._needs import Needs
+from ._values import MISSING, Reader, decimal_mark
+
+HEADER_ROWS = 100  # how far down the header may be
+_SAMPLE_ROWS = 500
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def _guess_encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
+    if max(even, odd) > len(raw[:2000]) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Western text has accents here and there; other scripts have whole words of high bytes.
+        return "utf-8" if re.search(rb"[\x80-\xff]{4}", raw) else "cp1252"
+    return "utf-8"
+
+
+def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
+    """The text in UTF-8, with plain line ends."""
+    if encoding or not raw.isascii() or b"\0" in raw[:2000]:
+        chosen = encoding or _guess_encoding(raw)
+        try:
+            raw = raw.decode(chosen).lstrip("\ufeff").encode()
+        except LookupError:
+            raise DataError(f"--encoding {encoding} is not known. Try utf-8 or cp1252.") from None
+        except UnicodeError as error:
+            line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
+            raise DataError(
+                f"Line {line} is not {chosen} text. Name the file's encoding with --encoding, such "
+                "as cp1251 or shift_jis, or save it as UTF-8."
+            ) from None
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    raw = raw.rstrip(b"\0\x1a") if raw.endswith((b"\0", b"\x1a")) else raw
+    if b"\0" in raw:
+        raise DataError(
+            "The file is not CSV, Excel, Stata or Parquet. If it is text, name its --encoding."
+        )
+    return raw
+
+
+def _records(raw: bytes, sep: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record, with the number of its last line."""
+    reader = csv.reader(
+        (line.decode() for line in io.BytesIO(raw)), delimiter=sep, skipinitialspace=True
+    )
+    try:
+        for record in reader:
+            yield reader.line_num, record
+    except csv.Error:
+        return  # a quote that never closes, which the main parse reports
+
+
+def _separators(given: str | None) -> str:
+    sep = {None: ",;\t|", "tab": "\t", "\\t": "\t", "space": " "}.get(given, given or "")
+    if given is not None and (len(sep.encode()) != 1 or sep in '"\r\n'):
+        raise DataError(
+            f"--sep must be one character, such as ';', or the word tab; not {given!r}."
+        )
+    return sep
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The records below the header."""
+
+    raw: bytes
+    sep: str
+    header: list[str]
+    header_line: int
+
+    def place(self, row: int) -> str:
+        line, record = next(islice(_records(self.raw, self.sep), row, None))
+        return f"line {self.header_line + line - ''.join(record).count(chr(10))}"
+
+    def parse(self, width: int, **options: Any) -> pd.DataFrame:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such columns are read again
+            return pd.read_csv(
+                io.BytesIO(self.raw),
+                sep=self.sep,
+                header=None,
+                names=range(width),
+                na_values=MISSING,
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                **options,
+            )
+
+    def check_widths(self) -> int:
+        """The most fields in a record, once sure that no value has slipped into another column."""
+        widest, short = len(self.header), []
+        for row, (_, record) in enumerate(_records(self.raw, self.sep)):
+            widest = max(widest, len(record))
+            if extra := "".join(record[len(self.header) :]).strip():
+                raise DataError(
+                    f"The header names {len(self.header)} columns, but {self.place(row)} has more "
+                    f"values, ending in {extra!r}. Name every column, and quote any value that holds "
+                    f"{self.sep!r}; or, if that is not the separator, give --sep."
+                )
+            if len(record) < len(self.header) and "".join(record).strip():
+                short.append(row)
+        if short:
+            more = f" and {len(short) - 1:,} more" if short[1:] else ""
+            message = f"Values are fewer than columns on {self.place(short[0])}{more}."
+            warn(PairProbitWarning(f"{message} The last columns were taken as missing there."))
+        return widest
+
+
+def _find_body(raw: bytes, separators: str, needs: Needs) -> _Body:
+    """The header is the first row that names the most of the needed columns."""
+    candidates = [
+        (needs.count(record), -line if needs.count(record) else 0, len(record), line, sep, record)
+        for sep in separators
+        for line, record in islice(_records(raw, sep), HEADER_ROWS)
+        if "".join(record).strip()
+    ]
+    if not candidates:
+        raise DataError(
+            "The file is empty. It needs a row of column names and a row for each member."
+        )
+    *_, line, sep, header = max(candidates, key=lambda candidate: candidate[:3])
+    while header and not header[-1].strip():
+        header = header[:-1]
+    start = sum(map(len, islice(io.BytesIO(raw), line)))
+    return _Body(raw[start:], sep, header, line)
+
+
+def read_text(raw: bytes, arguments: Namespace, needs: Needs) -> tuple[dict[str, Any], Reader]:
+    """The needed columns' cells, without empty rows, and how to interpret them."""
+    body = _find_body(_as_utf8(raw, arguments.encoding), _separators(arguments.sep), needs)
+    hint = ""
+    if len(body.header) < 2 or not needs.count(body.header):
+        hint = " If the columns were not told apart, give --sep."
+    elif not all(text.isascii() for text in [*body.header, *needs]):
+        hint = " If accented letters look wrong, give --encoding."
+    positions = needs.positions(body.header, hint)
+    sample = [record for _, record in islice(_records(body.raw, body.sep), _SAMPLE_ROWS)]
+    if not body.raw or body.raw.isspace():
+        raise DataError("The file has column names but no rows. Give one row for each member.")
+
+    usual = "," if body.sep == ";" else "."
+    numeric = {name: j for name, j in positions.items() if needs[name].as_number}
+    cells = ((name, r[j].strip()) for r in sample for name, j in numeric.items() if j < len(r))
+    decimal = arguments.decimal or decimal_mark(cells, usual)
+    as_text = {
+        j: object for name, j in positions.items() if name not in numeric or needs[name].identifies
+    }
+    options = {"dtype": as_text, "decimal": "." if body.sep == "," else decimal or usual}
+    if body.sep == decimal:  # the numbers are quoted, and pandas would read 1.234 as a decimal
+        options["dtype"] = dict.fromkeys(positions.values(), object)
+
+    width, lines = len(body.header), body.raw.count(b"\n") + (not body.raw.endswith(b"\n"))
+    if (
+        max(map(len, sample), default=0) > width
+        or body.raw.count(body.sep.encode()) < (width - 1) * lines
+    ):
+        width = body.check_widths()
+    try:
+        try:
+            frame = body.parse(width, **options)
+        except pd.errors.ParserError:
+            frame = body.parse(width := body.check_widths(), **options)
+    except pd.errors.ParserError as error:
+        row = re.search(r"row (\d+)", str(error))
+        where = f" near line {body.header_line + int(row[1]) + 1}" if row else ""
+        raise DataError(f"A quotation mark{where} is never closed. Remove or close it.") from None
+    mixed = [j for j in positions.values() if j not in as_text and frame[j].dtype == object]
+    if mixed:
+        frame[mixed] = body.parse(width, dtype=object)[mixed]
+    empty = frame.isna().all(axis=1)
+    frame = frame[~empty] if empty.any() else frame
+    return {name: frame[j] for name, j in positions.items()}, Reader(decimal, usual, body.place)

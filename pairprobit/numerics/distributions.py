@@ -1,0 +1,133 @@
+"""Distributions of the pair effect, and averages over them."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.integrate import quad_vec
+from scipy.interpolate import CubicHermiteSpline
+
+from .._common import Array
+from ..exceptions import PairProbitError
+from .links import normal_log_density
+
+
+@dataclass(frozen=True)
+class Normal:
+    """Unlike scipy's, this may have no spread."""
+
+    mean: float
+    sd: float
+
+    def sf(self, t: Any) -> Any:
+        return special.ndtr((self.mean - t) / self.sd) if self.sd else 1.0 * (t < self.mean)
+
+    def rvs(self, size: int, random_state: Any) -> Array:
+        return random_state.normal(self.mean, self.sd, size)
+
+
+@dataclass(frozen=True)
+class _RandomVariable:
+    """One of scipy's newer distribution objects, under the older method names."""
+
+    variable: Any
+
+    def sf(self, t: Any) -> Any:
+        return self.variable.ccdf(t)
+
+    def rvs(self, size: int, random_state: Any) -> Array:
+        return self.variable.sample(size, rng=random_state)
+
+
+class Mixture:
+    """A mixture of distributions, for any ``tau`` argument.
+
+    Parameters
+    ----------
+    components : sequence
+        Each is ``(mean, sd)``, a scipy distribution or another mixture.
+    weights : sequence of float, optional
+        Their shares, which sum to 1; equal by default.
+    """
+
+    def __init__(self, components: Sequence[Any], weights: Sequence[float] | None = None) -> None:
+        self.components = [as_distribution(component) for component in components]
+        count = len(self.components)
+        self.weights = np.ones(count) / count if weights is None else np.array(weights, float)
+        total = self.weights.sum()
+        if self.weights.shape != (count,) or (self.weights < 0).any() or not abs(total - 1) < 1e-9:
+            raise PairProbitError("A mixture needs a weight for each component, summing to 1.")
+
+    def __repr__(self) -> str:
+        return f"Mixture({self.components}, weights={self.weights.tolist()})"
+
+    def sf(self, t: Any) -> Any:
+        """The probability of exceeding `t`."""
+        return sum(w * part.sf(t) for w, part in zip(self.weights, self.components, strict=True))
+
+    def rvs(self, size: int, random_state: Any = None) -> Array:
+        """Draw `size` values."""
+        rng = np.random.default_rng(random_state)
+        source, values = rng.choice(len(self.weights), size, p=self.weights), np.empty(size)
+        for j, part in enumerate(self.components):
+            values[source == j] = part.rvs(size=int((source == j).sum()), random_state=rng)
+        return values
+
+
+def as_distribution(tau: Any) -> Any:
+    """Anything accepted as `tau`, as an object with `sf` and `rvs`."""
+    if isinstance(tau, tuple | list | np.ndarray) and len(tau) == 2:
+        if all(isinstance(v, numbers.Real) and np.isfinite(float(v)) for v in tau) and tau[1] >= 0:
+            return Normal(float(tau[0]), float(tau[1]))
+    elif hasattr(tau, "ccdf") or hasattr(tau, "sf"):
+        found = tau if hasattr(tau, "sf") else _RandomVariable(tau)
+        try:
+            if 0 <= float(found.sf(0.0)) <= 1:
+                return found
+        except TypeError:
+            pass
+    raise PairProbitError(
+        "tau must be (mean, sd) with sd at least 0, a scipy distribution with its parameters "
+        f"given, such as stats.t(3), or a Mixture; not {tau!r}."
+    )
+
+
+def expectation(tau: Any, slope: Callable[[float], Array], low: float, high: float) -> Array:
+    """E f(τ), from the slope of an f that is zero below `low` and constant above `high`.
+
+    Integrating by parts needs no density, so atoms and heavy tails do no harm.
+    """
+    breaks = np.arange(low, high, 2.0)[1:]
+    return quad_vec(
+        lambda t: slope(t) * tau.sf(t),
+        low,
+        high,
+        epsabs=1e-14,
+        epsrel=1e-10,
+        norm="max",
+        points=breaks,
+    )[0]
+
+
+def average_probit(tau: Any, index: Array) -> tuple[Array, Array]:
+    """E Φ(index + τ) and its derivative in the index."""
+    if isinstance(tau, Normal):
+        spread = np.hypot(1, tau.sd)
+        z = (index + tau.mean) / spread
+        return special.ndtr(z), np.exp(normal_log_density(z)) / spread
+    # The average is smooth, so work it out on the lattice points beside the indices.
+    below = np.unique(np.floor(index * 32))
+    grid = np.union1d(below, below + 1) / 32
+    parts = []
+    for points in np.split(grid, np.flatnonzero(np.diff(grid // 32)) + 1):
+
+        def slopes(t: float, points: Array = points) -> Array:
+            density = np.exp(normal_log_density(points + t))
+            return np.array([density, -(points + t) * density])
+
+        parts.append(expectation(tau, slopes, -points[-1] - 9, 9 - points[0]))
+    spline = CubicHermiteSpline(grid, *np.hstack(parts))
+    return spline(index), spline(index, 1)

@@ -1,0 +1,54 @@
+"""The paired table's likelihood when the pair effect may have any distribution.
+
+Cells are ordered both, treated only, control only, neither. At a given effect, the model's
+tables are the convex hull of one curve, traced by the pair effect.
+"""
+
+import numpy as np
+from scipy import special
+from scipy.optimize import nnls
+
+from .._common import Array
+
+_OFFSETS = np.linspace(-1, 1, 1601)
+
+
+def _curve(effect: float) -> Array:
+    """The cell probabilities on a fine grid of the pair effect, and at its two extremes."""
+    middle = np.r_[-np.inf, _OFFSETS * (6.5 + abs(effect) / 2), np.inf]
+    a, b = middle + effect / 2, middle - effect / 2
+    treated, control = special.ndtr([a, -a]), special.ndtr([b, -b])
+    return (treated[:, None] * control).reshape(4, -1)
+
+
+def _nearest_mixture(points: Array) -> tuple[Array, float]:
+    """The weights of the point in the columns' convex hull nearest to 0, and its distance."""
+    scale = 1 / np.sqrt(1 + np.square(points).sum(axis=0))
+    system = np.vstack([points, np.ones(points.shape[1])]) * scale
+    weights = nnls(system, np.append(np.zeros(len(points)), 1), maxiter=10_000)[0] * scale
+    weights /= weights.sum()
+    return weights, float(np.linalg.norm(points @ weights))
+
+
+def misfit(cells: Array, effect: float) -> float:
+    """How far, in relative terms, the table lies from any that this effect allows."""
+    shares = cells / cells.sum()
+    return _nearest_mixture((_curve(effect) - shares[:, None]) / np.maximum(shares, 1e-9)[:, None])[
+        1
+    ]
+
+
+def max_loglike(cells: Array, effect: float) -> float:
+    """The maximum over the distribution, by the constrained Newton method of Wang (2007)."""
+    counts, curve = cells[cells > 0], _curve(effect)[cells > 0]
+    shares = counts / counts.sum()
+    fitted = curve.mean(axis=1)
+    for _ in range(200):
+        weights, _ = _nearest_mixture(np.sqrt(shares)[:, None] * (curve / fitted[:, None] - 2))
+        move = curve @ weights / fitted - 1
+        if shares @ move < 1e-14:
+            break
+        steps = 0.5 ** np.arange(30)
+        gains = np.log1p(np.maximum(np.outer(steps, move), 1e-12 - 1)) @ shares
+        fitted = fitted * (1 + steps[gains.argmax()] * move)
+    return float(counts @ np.log(fitted))

@@ -1,0 +1,196 @@
+"""Figures. Each function takes `ax` and returns what it drew on. They need matplotlib."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ._common import check_fraction
+from .analysis import planning
+from .analysis._fits import require
+from .exceptions import PairProbitError
+from .models.ipw import PairedIPW
+
+__all__ = ["balance", "forest", "influence", "overlap", "power", "profile"]
+
+# From the palette of Okabe and Ito, which readers with colour blindness can tell apart.
+_BLUE, _ORANGE = "#0072B2", "#D55E00"
+_GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
+
+
+def _pyplot() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib. Install it with 'pip install matplotlib', or install pairprobit "
+            "with its extra: 'pip install \".[plot]\"' in a clone."
+        ) from error
+    return pyplot
+
+
+def _text(label: Any) -> str:
+    """A user's label, kept from being read as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def _axes(ax: Any, xlabel: str, ylabel: str = "", height: float = 3.4) -> Any:
+    if ax is None:
+        ax = _pyplot().subplots(figsize=(5.2, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set(xlabel=_text(xlabel), ylabel=_text(ylabel))
+    return ax
+
+
+def _label_rows(ax: Any, labels: Any) -> None:
+    ax.set_yticks(range(len(labels)), list(map(_text, labels)))
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.axvline(0, **_GUIDE)
+
+
+def forest(comparison: pd.DataFrame, ax: Any = None) -> Any:
+    """The estimates and intervals from `compare`, with one panel for each scale.
+
+    Parameters
+    ----------
+    comparison : DataFrame
+        The result of `compare`, or some of its rows.
+    ax : Axes or sequence of Axes, optional
+        One Axes for each scale, or a single one that is divided into panels.
+
+    Returns
+    -------
+    The `ax` given, or else an array of the new panels.
+    """
+    if not isinstance(comparison, pd.DataFrame) or "scale" not in comparison or comparison.empty:
+        raise PairProbitError("forest needs the table that compare returns.")
+    scales = dict(list(comparison.groupby("scale", sort=False)))
+    heights = np.array([len(rows) + 0.2 for rows in scales.values()])
+    if ax is None:
+        size = 6.4, 0.32 * heights.sum() + 0.65 * len(scales)
+        figure = _pyplot().figure(figsize=size, layout="constrained")
+        ax = figure.subplots(len(scales), height_ratios=heights, squeeze=False)[:, 0]
+    panels = list(np.ravel(ax))
+    if np.ndim(ax) == 0 and len(scales) > 1:
+        ax.set_axis_off()
+        tops, whole = np.cumsum(heights + 2) - 2, (heights + 2).sum() - 2
+        panels = [
+            ax.inset_axes([0, 1 - t / whole, 1, h / whole])
+            for t, h in zip(tops, heights, strict=True)
+        ]
+    if len(panels) != len(scales):
+        raise PairProbitError(f"There are {len(scales)} scales, so give that many Axes, or one.")
+    for panel, (scale, rows) in zip(panels, scales.items(), strict=True):
+        _label_rows(_axes(panel, scale[:1].upper() + scale[1:]), rows.index)
+        numbers = rows[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
+        panel.hlines(range(len(rows)), numbers[:, 1], numbers[:, 2], color=_BLUE)
+        panel.plot(numbers[:, 0], range(len(rows)), "s", color=_BLUE, markersize=5)
+        for y, row in enumerate(numbers):
+            label = "not fitted" if np.isnan(row[0]) else "{:.3g} ({:.3g}, {:.3g})".format(*row)
+            place = panel.get_yaxis_transform()
+            panel.text(1.02, y, label, transform=place, va="center", fontsize="small")
+    return ax
+
+
+def profile(res: Any, param: str | None = None, alpha: float = 0.05, ax: Any = None) -> Any:
+    """A parameter's profile likelihood and interval, beside the Wald approximation.
+
+    `param` is the treatment by default.
+    """
+    check_fraction("alpha", alpha)
+    if not hasattr(res, "profile"):
+        raise PairProbitError("profile needs the results of a likelihood model.")
+    name = res.profile(param, []).index.name
+    grid = np.linspace(*res.conf_int(alpha / 10, [name], "profile").iloc[0], 81)
+    deviance, estimate, error = res.profile(name, grid), res.params[name], res.bse[name]
+    limits, cutoff = res.conf_int(alpha, [name], "profile").iloc[0], special.chdtri(1, alpha)
+    ax = _axes(ax, name, "Deviance from the maximum")
+    ax.plot(grid, deviance, color=_BLUE, label="Penalised profile" if res._penalised else "Profile")
+    if np.isfinite(error):
+        ax.plot(grid, ((grid - estimate) / error) ** 2, ":", color=_ORANGE, label="Wald")
+    label = "{:g}% interval: {:.3g} to {:.3g}".format(100 * (1 - alpha), *limits)
+    ax.plot(limits, [cutoff, cutoff], "|-", color="black", linewidth=1, label=label)
+    ax.set_ylim(0, 1.15 * deviance.max())
+    ax.legend(frameon=False, loc="upper center")
+    return ax
+
+
+def influence(res: Any, label: int = 3, ax: Any = None) -> Any:
+    """Each discordant pair's residual against its leverage, sized by Cook's distance.
+
+    The ids of the `label` most influential pairs are written beside them.
+    """
+    frame = res.get_influence().summary_frame()
+    distance = frame["cooks_distance"].to_numpy()
+    largest = distance[np.isfinite(distance)].max(initial=1e-12)
+    ax = _axes(ax, "Leverage", "Deviance residual")
+    sizes = 10 + 250 * np.minimum(distance / largest, 1.5)
+    ax.scatter(frame["leverage"], frame["resid_deviance"], sizes, _BLUE, alpha=0.45, linewidths=0)
+    ax.axhline(0, **_GUIDE)
+    top = frame.iloc[np.argsort(-distance, kind="stable")[:label]].round(6)
+    for place, same in top.groupby(["leverage", "resid_deviance"]):
+        names = ", ".join(map(_text, same.index))
+        ax.annotate(
+            names, place, xytext=(10, 0), textcoords="offset points", va="center", fontsize="small"
+        )
+    ax.set_xlim(0, 1.2 * frame["leverage"].max())
+    ax.margins(y=0.12)
+    ax.set_title("Area shows Cook's distance", loc="right", fontsize="small")
+    return ax
+
+
+def overlap(res: Any, ax: Any = None) -> Any:
+    """The propensities of the treated and of the control members in a `PairedIPW` fit."""
+    require(res, "overlap", PairedIPW)
+    chance, weights = res.propensity.to_numpy(), res.model._weights
+    ax = _axes(ax, "Probability of being the treated member", "Members")
+    bins = np.linspace(0, 1, 42)
+    ax.hist(chance, bins, weights=weights, color=_BLUE, alpha=0.45, label="Treated")
+    ax.hist(1 - chance, bins, weights=weights, color=_ORANGE, histtype="step", label="Control")
+    ax.set_xlim(0, 1)
+    ax.legend(frameon=False)
+    return ax
+
+
+def balance(res: Any, ax: Any = None) -> Any:
+    """Standardised differences in the covariates, before and after `PairedIPW` weights them."""
+    require(res, "balance", PairedIPW)
+    frame = res.balance
+    if frame.empty:
+        raise PairProbitError("There are no covariates to balance. Add them to the formula.")
+    ax = _axes(ax, "Standardised difference, treated less control", height=1.5 + 0.3 * len(frame))
+    _label_rows(ax, frame.index)
+    ax.axvspan(-0.1, 0.1, color="0.93", zorder=-1)
+    rows = range(len(frame))
+    ax.plot(frame["before"], rows, "o", color=_ORANGE, fillstyle="none", label="Before weighting")
+    ax.plot(frame["after"], rows, "o", color=_BLUE, markersize=4.5, label="After weighting")
+    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def power(
+    effect: Any, n_pairs: Any = None, tau: Any = (0.0, 1.0), alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """The exact test's power against the number of pairs, with a line for each effect.
+
+    `n_pairs` is a sequence, or the largest number to show; by default, enough for 95% power.
+    """
+    effects = np.atleast_1d(effect).tolist()
+    if n_pairs is None:
+        n_pairs = planning.sample_size(min(effects, key=abs), 0.95, tau, alpha)
+    if np.ndim(n_pairs) == 0:
+        n_pairs = np.unique(np.linspace(1, n_pairs, 80).round())
+    ax = _axes(ax, "Pairs", f"Power at level {alpha:g}")
+    for j, value in enumerate(effects):
+        style = {
+            "color": [_BLUE, _ORANGE, "#009E73"][j % 3],
+            "linestyle": ["-", "--", "-.", ":"][j % 4],
+        }
+        ax.plot(
+            n_pairs, planning.power(value, n_pairs, tau, alpha), label=f"λ = {value:g}", **style
+        )
+    ax.axhline(0.8, **_GUIDE)
+    ax.set(xlim=(0, None), ylim=(0, 1.02))
+    ax.legend(frameon=False, loc="lower right")
+    return ax
