@@ -24,8 +24,8 @@ def _pyplot() -> Any:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
-            "Plots need matplotlib. Install it with 'pip install matplotlib', or install pairprobit "
-            "with its extra: 'pip install \".[plot]\"' in a clone."
+            "Plots need matplotlib, pairprobit's extra 'plot'. Run pip install matplotlib, or in a "
+            'clone, pip install ".[plot]"'
         ) from error
     return pyplot
 
@@ -102,7 +102,8 @@ def profile(res: Any, param: str | None = None, alpha: float = 0.05, ax: Any = N
     if not hasattr(res, "profile"):
         raise PairProbitError("profile needs the results of a likelihood model.")
     name = res.profile(param, []).index.name
-    grid = np.linspace(*res.conf_int(alpha / 10, [name], "profile").iloc[0], 81)
+    low, high = res.conf_int(alpha / 10, [name], "profile").iloc[0]
+    grid = np.linspace(low, high, 81)
     deviance, estimate, error = res.profile(name, grid), res.params[name], res.bse[name]
     limits, cutoff = res.conf_int(alpha, [name], "profile").iloc[0], special.chdtri(1, alpha)
     ax = _axes(ax, name, "Deviance from the maximum")

@@ -50,8 +50,8 @@ class HeterogeneityCheck:
     def __repr__(self) -> str:
         return wrap(
             f"Normal pair effect:  mean {self.mean:.3f}, sd {self.sd:.3f}",
-            f"Treatment effect:    {self.estimate:.3f} conditional, {self.heckman_estimate:.3f} Heckman",
-            f"Implied bias:        {self.implied_bias:+.3f} ({self.bias_in_se:+.2f} standard errors)",
+            f"Treatment effect:    {self.estimate:.3f} (Heckman {self.heckman_estimate:.3f})",
+            f"Implied bias:        {self.implied_bias:+.3f}, or {self.bias_in_se:+.2f} std errors",
             self.verdict,
         )
 

@@ -126,7 +126,7 @@ def tabulate(sample: Sample, alpha: float) -> PairedTable:
     incomplete = weights @ (sample.groups.sizes < 2)
     counts = map(int, [*cells, incomplete, weights.sum() - incomplete - cells.sum()])
     name = sample.design.names[sample.design.treatment.columns[0]]
-    return PairedTable(name, *counts, mcnemar, effects, alpha)  # type: ignore[call-arg, arg-type]
+    return PairedTable(name, *counts, mcnemar, effects, alpha)  # type: ignore[call-arg]
 
 
 def paired_table(

@@ -15,7 +15,7 @@ from ..data.table import YES_NO
 from ..exceptions import DataError, PairProbitError
 from ._needs import Needs
 from ._text import HEADER_ROWS, read_text
-from ._values import Reader
+from ._values import Reader, decimal_mark
 
 Cells = tuple[dict[str, Any], Reader]
 
@@ -50,8 +50,12 @@ def _read_excel(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
     hint = f" That is in sheet {name!r}; choose another with --sheet." if len(headers) > 1 else ""
     body = sheets[name].iloc[row + 1 :]
     body = body[(body != "").any(axis=1)]
-    cells = {key: body[j].fillna("#error") for key, j in needs.positions(header, hint).items()}
-    return cells, Reader(arguments.decimal, ".", lambda i: f"line {i + 1} of sheet {name!r}")
+    body = body.where(body.notna(), "#ERROR")  # pandas reads #DIV/0! and the like as NaN
+    cells = {key: body[j] for key, j in needs.positions(header, hint).items()}
+    numeric = (key for key in cells if needs[key].as_number)
+    texts = ((key, v.strip()) for key in numeric for v in cells[key] if isinstance(v, str))
+    decimal = arguments.decimal or decimal_mark(texts, None)
+    return cells, Reader(decimal, None, lambda i: f"line {i + 1} of sheet {name!r}")
 
 
 def _columns(frame: pd.DataFrame, arguments: Namespace, needs: Needs) -> Cells:
@@ -119,4 +123,5 @@ def read_study(arguments: Namespace, needs: Needs) -> pd.DataFrame:
             f"The file cannot be read as {kind} ({reason}). Save it again, or as CSV."
         ) from None
     columns = {name: reader.column(column, name, needs[name]) for name, column in cells.items()}
-    return pd.DataFrame({name: getattr(c, "array", c) for name, c in columns.items()}, copy=False)
+    # Object arrays are wrapped as they are: pandas 3 would otherwise convert every id.
+    return pd.DataFrame({k: pd.Series(c, dtype=c.dtype) for k, c in columns.items()}, copy=False)

@@ -36,12 +36,12 @@ def _guess_encoding(raw: bytes) -> str:
     even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
     if max(even, odd) > len(raw[:2000]) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        # Western text has accents here and there; other scripts have whole words of high bytes.
-        return "utf-8" if re.search(rb"[\x80-\xff]{4}", raw) else "cp1252"
-    return "utf-8"
+    text = raw.decode("utf-8", "replace")
+    faults = text.count("\ufffd")
+    if not faults or len(text) - len(text.encode("ascii", "ignore")) > 2 * faults:
+        return "utf-8"  # perhaps with a damaged byte, which decoding will point to
+    # Western text has accents here and there; other scripts have whole words of high bytes.
+    return "utf-8" if re.search(rb"[\x80-\xff]{4}", raw) else "cp1252"
 
 
 def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
@@ -124,9 +124,9 @@ class _Body:
             widest = max(widest, len(record))
             if extra := "".join(record[len(self.header) :]).strip():
                 raise DataError(
-                    f"The header names {len(self.header)} columns, but {self.place(row)} has more "
-                    f"values, ending in {extra!r}. Name every column, and quote any value that holds "
-                    f"{self.sep!r}; or, if that is not the separator, give --sep."
+                    f"The header has {len(self.header)} columns, but {self.place(row)} has more "
+                    f"values, ending in {extra!r}. Name every column, and quote any value that "
+                    f"holds {self.sep!r}; or, if that is not the separator, give --sep."
                 )
             if len(record) < len(self.header) and "".join(record).strip():
                 short.append(row)

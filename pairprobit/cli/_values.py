@@ -1,18 +1,23 @@
 """From a file's cells to numbers, categories and ids."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
+from .._common import Array, listing, warn
 from ..data.table import YES_NO
-from ..exceptions import DataError
-from ._needs import Use
+from ..exceptions import DataError, PairProbitWarning
+from ._needs import Use, tidy
 
-MISSING = ("", "NA", ".", "NaN", "nan")
+MISSING = frozenset(["", "NA", ".", "NaN", "nan"])
 
 # Such as 1,234, which could be a thousand and more or one and a bit.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -58,13 +63,40 @@ def decimal_mark(texts: Iterable[tuple[str, str]], usual: str | None) -> str | N
     return next(iter(shown or doubtful), None)
 
 
-def _as_id(value: Any, name: str) -> Any:
-    if isinstance(value, float) and abs(value) >= 1e15:
+def _as_id(value: Any, name: str) -> str | None:
+    if not isinstance(value, float):
+        return None if pd.isna(value) else str(value)
+    if abs(value) >= 1e15:
         raise DataError(
             f"Column {name!r} stores ids such as {value:.0f} as floating-point numbers, which may "
             "have lost digits. Save the ids as text."
         )
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    return None if math.isnan(value) else str(value).removesuffix(".0")
+
+
+def _ids(cells: pd.Series, name: str) -> Array:
+    """Ids as text, so that they keep their leading zeros and every digit."""
+    texts = (v.strip() if isinstance(v, str) else _as_id(v, name) for v in cells.tolist())
+    return np.array([None if text in MISSING else text for text in texts], dtype=object)
+
+
+def _as_number(value: Any, mark: str) -> float | None:
+    if isinstance(value, str):
+        return _number(value, mark)
+    return float(value) if isinstance(value, Real | Decimal) else None
+
+
+def _categories(values: list[Any], codes: Array, cells: pd.Series, name: str) -> pd.Categorical:
+    """Cells with these `values`, of which some may be None, or alike now that they are tidy."""
+    labels = [value if value is None else str(value) for value in values]
+    levels = sorted(set(labels) - {None}, key=str)
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        order = {tidy(level): j for j, level in enumerate(cells.cat.categories)}
+        levels.sort(key=lambda level: order.get(level or "", -1))
+    folded = Counter(str(level).casefold() for level in levels)
+    if alike := [level for level in levels if folded[str(level).casefold()] > 1]:
+        warn(PairProbitWarning(f"Column {name!r} has {listing(alike)} as separate categories."))
+    return pd.Categorical([*labels, None], levels)[codes]
 
 
 @dataclass(frozen=True)
@@ -72,83 +104,56 @@ class Reader:
     """Interprets the columns of one file."""
 
     decimal: str | None  # None until something shows it
-    usual: str  # the mark that a file of this kind has
+    usual: str | None  # the mark that a file of this kind has
     place: Callable[[int], str]  # where a row of the frame is in the file, such as "line 7"
 
     def column(self, cells: pd.Series, name: str, use: Use) -> Any:
-        if cells.dtype.kind in "iufM" and not (use.identifies and cells.dtype.kind == "f"):
-            return cells
-        if cells.dtype.kind == "b":
-            return cells.astype("Int64")
-        codes, found = pd.factorize(cells)
-        values = [v.strip() if isinstance(v, str) else v for v in np.asarray(found).tolist()]
-        values = [None if v in MISSING else v for v in values]
-        if use.identifies:
-            ids = [v if v is None or isinstance(v, str) else _as_id(v, name) for v in values]
+        if cells.dtype.kind in "iuM" or (cells.dtype.kind == "f" and not use.id_only):
+            return cells.array
         if use.id_only:
-            return _categories(ids, codes, sort=False)
-        answers = [v if isinstance(v, bool) else YES_NO.get(str(v).lower()) for v in values]
-        if use.words:  # keep yes and no as the formula spells them
-            spelling = {YES_NO[w.lower()]: w for w in use.words if w.lower() in YES_NO}
-            spelled = [spelling.get(a, v) for a, v in zip(answers, values, strict=True)]  # type: ignore[arg-type]
-            if spelled != values or spelling:
-                return _categories(spelled, codes)
-        mark = self.decimal or decimal_mark(
-            ((name, v) for v in values if isinstance(v, str)), self.usual
-        )
-        numbers = [
-            _number(v, mark or ".") if isinstance(v, str) else _plain_number(v) for v in values
-        ]
+            return _ids(cells, name)
+        codes, found = pd.factorize(cells)
+        values = [tidy(v) if isinstance(v, str) else v for v in np.asarray(found).tolist()]
+        values = [None if v in MISSING else v for v in values]
+        answers: list[Any] = [YES_NO.get(str(v).lower()) for v in values]
+        if spelling := {YES_NO[w.lower()]: w for w in use.words if w.lower() in YES_NO}:
+            # The formula compares with a yes or no, so keep these as text, spelled its way.
+            spelled = [spelling.get(a, v) for a, v in zip(answers, values, strict=True)]
+            return _categories(spelled, codes, cells, name)
+
+        texts = [(name, v) for v in values if isinstance(v, str)]
+        mark = self.decimal or (use.as_number and decimal_mark(texts, self.usual)) or "."
+        numbers = [_as_number(value, mark) for value in values]
         if set(numbers) <= {None, 0, 1}:
             numbers = [n if a is None else float(a) for n, a in zip(numbers, answers, strict=True)]
         read = np.array([*numbers, None], dtype=float)
         word = np.isnan(read) & np.array([v is not None for v in [*values, None]])
-        if not word.any():
-            padded = any(isinstance(v, str) and re.fullmatch(r"0\d+|\d{16,}", v) for v in values)
-            if not (padded and (use.identifies or not use.as_number)):
-                whole = np.isnan(read) | ((read == np.round(read)) & (np.abs(read) < 2**53))
-                return pd.array(read[codes], dtype="Int64") if whole.all() else read[codes]
-            if use.as_number:
-                raise DataError(
-                    f"Column {name!r} serves as an id and as a number. Copy it under another name."
-                )
-        elif use.as_number and not np.isnan(read).all():
-            self._refuse_mixed(cells, name, word[codes], ~np.isnan(read)[codes], answers)
-        order = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else None
-        return _categories(values, codes, order=order)
+        if word.any():
+            if use.as_number and not np.isnan(read).all():
+                self._refuse_mixed(cells, name, word[codes], ~np.isnan(read)[codes], mark)
+        elif not any(re.fullmatch(r"0\d+|\d{16,}", text) for _, text in texts) or (
+            use.as_number and not use.identifies
+        ):
+            whole = np.isnan(read) | ((read == np.round(read)) & (np.abs(read) < 2**53))
+            return pd.array(read[codes], dtype="Int64") if whole.all() else read[codes]
+        elif use.as_number:
+            raise DataError(f"Column {name!r} is both an id and a number. Copy it to a new column.")
+        return _categories(values, codes, cells, name)
 
     def _refuse_mixed(
-        self, cells: pd.Series, name: str, word: Any, number: Any, answers: list[Any]
-    ) -> None:
-        kind = "yes and no" if any(a is not None for a in answers) else "numbers"
-        text, other = int(word.argmax()), int(number.argmax())
-        stray = f"{cells.iloc[text]!r} on {self.place(cells.index[text])}"
+        self, cells: pd.Series, name: str, word: Array, number: Array, mark: str
+    ) -> NoReturn:
+        def first(chosen: Array) -> tuple[str, str]:
+            row = chosen.argmax()
+            return str(cells.iloc[row]).strip(), self.place(cells.index[row])
+
+        (text, line), (other, other_line) = first(word), first(number)
+        kind = "yes and no" if other.lower() in YES_NO else "numbers"
+        fault = f"holds {kind}, but has {text!r} on {line}"
         if word.sum() > number.sum():
-            stray += f" and {cells.iloc[other]!r} on {self.place(cells.index[other])}"
-        marks = _number(str(cells.iloc[text]).strip(), "," if self.decimal == "." else ".")
+            fault = f"mixes text ({text!r} on {line}) with {kind} ({other!r} on {other_line})"
+        flag = "" if _number(text, ".,".replace(mark, "")) is None else " or check --decimal"
         raise DataError(
-            f"Column {name!r} holds {kind}, but has {stray}. Correct it"
-            + (" or check --decimal" if marks is not None else "")
-            + f", or leave the cell empty if it is missing. If these are categories, write C({name})."
+            f"Column {name!r} {fault}. Correct it{flag}, or leave the cell empty if it is missing. "
+            f"If these are categories, write C({name})."
         )
-
-
-def _plain_number(value: Any) -> float | None:
-    try:
-        return float(value)
-    except TypeError:
-        return None
-
-
-def _categories(
-    values: list[Any], codes: Any, sort: bool = True, order: Any = None
-) -> pd.Categorical:
-    """Cells with these `values`, of which some may be alike after tidying, or None."""
-    labels = np.array([v if v is None else str(v) for v in values], dtype=object)
-    merged, levels = pd.factorize(labels, sort=sort)
-    column = pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(levels, dtype=object))
-    if order is None:
-        return column
-    return column.set_categories(
-        [v for v in dict.fromkeys(str(v).strip() for v in order) if v in levels]
-    )

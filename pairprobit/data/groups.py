@@ -17,10 +17,10 @@ LARGEST_SET = 200
 
 def number(column: Column) -> tuple[Array, Array]:
     """Each row's group number, −1 for a missing or blank id, and the ids in order of appearance."""
-    if isinstance(column, np.ndarray) and column.dtype.kind in "iu":
-        if len(column) and (column[1:] >= column[:-1]).all():
-            starts = np.append(True, column[1:] != column[:-1])
-            return np.cumsum(starts) - 1, column[starts]
+    whole = isinstance(column, np.ndarray) and column.dtype.kind in "iu" and len(column)
+    if whole and (column[1:] >= column[:-1]).all():  # sorted ids need no hash table
+        starts = np.append(True, column[1:] != column[:-1])
+        return np.cumsum(starts) - 1, column[starts]
     codes, ids = pd.factorize(column)
     void = blank_labels(ids) | is_missing(ids)
     if void.any():

@@ -60,7 +60,7 @@ def _frequencies(values: Array, groups: Groups, complete: Array) -> Array:
         raise DataError(
             f"freq_weights count repeated pairs, so they must be whole numbers, 0 or more, but "
             f"the id {groups.named(np.unique(groups.codes[bad]))} has "
-            f"{listing(np.unique(values[bad]), 3)}. Correct them; sampling weights are not supported."
+            f"{listing(np.unique(values[bad]), 3)}. Sampling weights are not supported."
         )
     return Groups(groups.codes[known], groups.ids).shared(values[known], "freq_weights", 1)
 

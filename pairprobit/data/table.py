@@ -40,7 +40,7 @@ def as_column(value: Any, name: str) -> Column:
     if isinstance(value, pd.api.extensions.ExtensionArray):
         return value
     if np.ma.isMaskedArray(value):
-        value = np.where(np.ma.getmaskarray(value), None, value.data.astype(object))
+        value = np.array(value.tolist(), dtype=object)  # masked values become None
     array = np.asarray(value)
     if array.ndim == 0 or array.size != len(array):
         raise DataError(f"{name} must hold one value for each row; its shape is {array.shape}.")

@@ -27,7 +27,7 @@ def _reason(sample: Sample, j: int, used: Array, flat: bool, unit: str | None) -
     informative = np.isin(groups.codes, used)
     if not flat:
         reference = design.reference_level(term)
-        if reference and sample.x[np.ix_(informative, term.columns)].any(axis=1).all():
+        if reference and sample.x[informative][:, term.columns].any(axis=1).all():
             return (
                 f"takes the place of the reference level {listing(reference)}, which is in no "
                 f"discordant {unit}"

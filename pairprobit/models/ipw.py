@@ -236,7 +236,7 @@ class PairedIPW(GroupedModel):
                 "PairedIPW has a closed form. Leave out start_params, method, maxiter and disp."
             )
 
-    def _fit(  # type: ignore[override]
+    def _fit(
         self,
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,

@@ -143,7 +143,7 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
     @property
     def covjhj(self) -> Array:
         """The sandwich covariance, as from ``cov_type="HC0"``."""
-        robust = Covariance("HC0"), [], self.mle_settings, self._separated
+        robust: Any = Covariance("HC0"), [], self.mle_settings, self._separated
         return type(self)(self.model, self._optimum, *robust)._cov
 
     @property
@@ -199,7 +199,7 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
             f"binary residual. To see how much a {self.model._unit} matters here, fit without it."
         )
 
-    def t_test_pairwise(  # type: ignore[override]
+    def t_test_pairwise(
         self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
     ) -> Any:
         """Compare every two levels of a categorical term, as in statsmodels."""

@@ -232,7 +232,7 @@ class Results(LikelihoodModelResults):
         if not scalar:
             raise UnsupportedError("The table of term tests holds scalars. Leave out scalar=False.")
         terms = self._terms()
-        tests = [(name, name) for name, own in terms.items() if len(own) > 1 or not skip_single]
+        tests: list[Any] = [(t, t) for t in terms if len(terms[t]) > 1 or not skip_single]
         tests += [(part, [t for t in terms if part in t] or part) for part in combine_terms or []]
         tests += extra_constraints or []
         parsed = [(name, *self._constraints(hypothesis)) for name, hypothesis in tests]

@@ -68,7 +68,7 @@ def separating_columns(inner: Array, worst: Callable[[Array], Array]) -> list[in
                 return None
             rows = _unit(worst(found.x / scale) / scale)
             margin = rows @ found.x
-            if margin.min() > -_SLACK:
+            if margin.min(initial=0) > -_SLACK:
                 return np.abs(found.x) > _SLACK
             lowest = np.argsort(margin)[: max(200, 4 * len(scale))]
             grown = np.unique(np.vstack([active, rows[lowest[margin[lowest] < 0]]]), axis=0)
@@ -80,7 +80,7 @@ def separating_columns(inner: Array, worst: Callable[[Array], Array]) -> list[in
     if involved is None:
         return []
     columns = np.flatnonzero(involved)
-    one_sided = columns[((inner >= 0).all(axis=0) | (inner <= 0).all(axis=0))[columns]]
+    one_sided = [j for j in columns if inner[:, j].min() >= 0 or inner[:, j].max() <= 0]
     positions = np.arange(len(scale))
     alone = [int(j) for j in one_sided if search(positions == j) is not None]
     if alone:

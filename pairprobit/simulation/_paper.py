@@ -58,7 +58,7 @@ def _estimate(name: str, pairs: Pairs) -> dict[str, float]:
     if name == "pooled logit":
         return {"lambda": special.logit(treated.mean()) - special.logit(control.mean())}
     if pairs.x.size:
-        sample = sources.from_wide(*pairs.y, pairs.a_treated, *pairs.x)
+        sample = sources.from_wide(pairs.y[0], pairs.y[1], pairs.a_treated, pairs.x[0], pairs.x[1])
     else:
         sample = sources.from_counts(*np.bincount(2 * ~treated + ~control, minlength=4))
     model, options = _MODELS[name]
@@ -198,9 +198,7 @@ def reproduce(
     for row in records:
         if row["published"] is None:
             row |= {"published": np.nan, "tolerance": np.nan, "verdict": "added", "note": ""}
-        elif abs(row["ours"] - row["published"]) <= row["tolerance"]:
-            row |= {"verdict": "agrees", "note": ""}
         else:
-            note = _erratum(row)
-            row |= {"verdict": "erratum" if note else "differs", "note": note}
+            note, near = _erratum(row), abs(row["ours"] - row["published"]) <= row["tolerance"]
+            row |= {"verdict": "agrees" if near else "erratum" if note else "differs", "note": note}
     return pd.DataFrame(records)

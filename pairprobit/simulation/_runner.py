@@ -40,7 +40,8 @@ class MonteCarlo:
         reasons = [
             f"{row.estimator} first failed with {row.message}" for row in failed.itertuples()
         ]
-        return f"{self.table.round(4).T.to_string(float_format='{:g}'.format)}\n{wrap(*reasons)}".rstrip()
+        table = self.table.round(4).T.to_string(float_format="{:g}".format)
+        return f"{table}\n{wrap(*reasons)}".rstrip()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,120 @@
+"""Speed and memory, as ratios from one run: python benchmarks/speed.py [pairs heckman sets csv]"""
+
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from common import (
+    COEFS,
+    COLUMNS,
+    FORMULA,
+    TERMS,
+    describe_machine,
+    pairs,
+    peak_bytes,
+    r_seconds,
+    seconds,
+    show,
+)
+from statsmodels.discrete.conditional_models import ConditionalLogit
+
+import pairprobit as pp
+
+CLOGIT = f"clogit(y ~ {TERMS} + strata(pair), d)"
+
+
+def fit(model: type, data: pd.DataFrame, formula: str = FORMULA) -> pd.Series:
+    return model.from_formula(formula, data).fit().bse
+
+
+def statsmodels_seconds(data: pd.DataFrame) -> float:
+    def task() -> object:
+        return ConditionalLogit.from_formula(f"y ~ 0 + {TERMS}", data, groups="pair").fit().bse
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it warns of concordant pairs
+        return seconds(task, 1)
+
+
+def time_pairs() -> None:
+    model, data, large = pp.ConditionalPairedProbit, pairs(100_000), pairs(1_000_000)
+    ours = seconds(lambda: fit(model, data), 15)
+    show("statsmodels ConditionalLogit / probit", statsmodels_seconds(data), ours, ">= 150")
+    show("R clogit / probit", r_seconds("survival", CLOGIT, data), ours, ">= 15")
+    sites = np.random.default_rng(2).choice(["north", "south", "east"], len(data))
+    for dtype in ("str", "object"):
+        text = data.assign(site=pd.Series(sites, dtype=dtype))
+        slower = seconds(lambda t=text: fit(model, t, f"y ~ {TERMS} + site | pair"), 15)
+        show(f"with a text covariate ({dtype}) / without", slower, ours, "< 2")
+    show("1,000,000 pairs / 100,000", seconds(lambda: fit(model, large)), ours, "<= 15")
+    mixed = [frame.sample(frac=1, random_state=3) for frame in (large, data)]
+    show("the same, rows shuffled", *(seconds(lambda f=f: fit(model, f)) for f in mixed))
+    extra, size = peak_bytes(lambda: fit(model, large)), large.memory_usage().sum()
+    show("extra memory / frame, 1,000,000 pairs", extra / 1e6, size / 1e6, "< 5", "MB")
+    small = pairs(1000)
+    arrays = small["y"].to_numpy(), small[COLUMNS].to_numpy(), small["pair"].to_numpy()
+    quick = seconds(lambda: model(*arrays).fit().bse, 200)
+    print(f"1,000 pairs from arrays: {1000 * quick:.2f} ms (target about 2)")
+
+
+def time_heckman() -> None:
+    data = pairs(100_000)
+    ours = seconds(lambda: fit(pp.HeckmanPairedProbit, data))
+    pooled = seconds(lambda: sm.Probit.from_formula(f"y ~ {TERMS}", data).fit(disp=False).bse)
+    biprobit = f"biprobit(y ~ {TERMS}, data=d, id='pair')"
+    show("R biprobit / Heckman", r_seconds("mets", biprobit, data), ours, ">= 15")
+    show("Heckman / pooled Probit", ours, pooled, "<= 5")
+
+
+def case_control_sets(count: int) -> pd.DataFrame:
+    """Sets of five, in which the member with the highest latent value is the case."""
+    rng = np.random.default_rng(4)
+    x = rng.standard_normal((count, 5, 5))
+    x[..., 0] = x[..., 0] > 0
+    latent = x @ [1.0, *COEFS] + rng.standard_normal((count, 5))
+    y = (latent == latent.max(axis=1, keepdims=True)).astype(int).ravel()
+    return pd.DataFrame(x.reshape(-1, 5), columns=COLUMNS).assign(y=y, pair=np.arange(y.size) // 5)
+
+
+def time_sets() -> None:
+    data, large = case_control_sets(20_000), case_control_sets(200_000)
+    theirs, in_r = statsmodels_seconds(data), r_seconds("survival", CLOGIT, data)
+    for name, model, target in (
+        ("set logit", pp.ConditionalSetLogit, ">= 30"),
+        ("set probit", pp.ConditionalSetProbit, ">= 3"),
+    ):
+        tasks = [lambda f=frame, m=model: fit(m, f) for frame in (large, data)]
+        ours = seconds(tasks[1])
+        show(f"statsmodels ConditionalLogit / {name}", theirs, ours, target)
+        show(f"R clogit / {name}", in_r, ours)
+        show(f"{name}, 200,000 sets / 20,000", seconds(tasks[0], 2), ours, "about 10")
+        show("  and its memory", *(peak_bytes(task) / 1e6 for task in tasks), "about 10", "MB")
+
+
+def time_csv() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, "study.csv"))
+        pairs(1_000_000).to_csv(path, index=False)
+        script = (
+            "import sys, pandas, pairprobit as pp; data = pandas.read_csv(sys.argv[1]);"
+            "print(pp.ConditionalPairedProbit.from_formula(sys.argv[2], data).fit().summary())"
+        )
+
+        def process(*arguments: str) -> float:
+            command = [sys.executable, *arguments, path, FORMULA]
+            return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 3)
+
+        command, library = process("-m", "pairprobit", "fit"), process("-c", script)
+    show("pairprobit fit / read_csv and the library's fit", command, library, "<= 2")
+
+
+if __name__ == "__main__":
+    describe_machine()
+    parts = {"pairs": time_pairs, "heckman": time_heckman, "sets": time_sets, "csv": time_csv}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
