@@ -78,7 +78,7 @@ def test_the_interval_against_em(cells):
     def loglike(effect):
         curve = grid_cells(effect)[:, ::10]
         weights = np.ones(361) / 361
-        for _ in range(3000):
+        for _ in range(20_000):
             gain = counts / (curve @ weights) @ curve / counts.sum()
             weights *= gain
         return counts @ np.log(curve @ weights)

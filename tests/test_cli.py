@@ -203,7 +203,7 @@ def thousands(data, mark):
         (lambda d: csv(d, sep=":"), [], "--sep"),
         (lambda d: csv(d.replace("Genève", "Москва")).encode("cp1251"), [], "--encoding"),
         (lambda d: csv(d).encode() + b"\xe9", [], "Line 602 is not utf-8"),
-        (lambda d: csv(d) + '"open', [], "never closed"),
+        (lambda d: csv(d) + '9,1,1,1,1,1,"open', [], "never closed"),
         (lambda d: workbook(One=d, Two=d), [], "--sheet"),
         (lambda d: workbook(One=d), ["--sheet", "Two"], "--sheet 'Two'"),
         (lambda d: workbook(One=d.assign(pair=1e17 + d.index // 2)), [], "lost digits"),

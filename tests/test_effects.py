@@ -88,7 +88,7 @@ def test_the_default_tau_is_fitted_with_the_effect_held():
 
 def test_errors_with_a_fitted_tau_match_the_spread_in_simulation():
     draws = []
-    for seed in range(250):
+    for seed in range(800):
         data = pp.simulation.simulate_pairs(500, 1, (-1.5, 2), coefs={"x": 0.5}, seed=seed)
         res = Probit(data["y"], data[["treat", "x"]], data["pair"]).fit(
             cov_type=["nonrobust", "HC0"][seed % 2]
@@ -96,7 +96,7 @@ def test_errors_with_a_fitted_tau_match_the_spread_in_simulation():
         draws.append(pp.treatment_effects(res).to_numpy()[:, :2])
     draws = np.array(draws)
     for errors in (draws[::2, :, 1], draws[1::2, :, 1]):
-        assert_allclose(errors.mean(axis=0), draws[..., 0].std(axis=0), rtol=0.12)
+        assert_allclose(errors.mean(axis=0), draws[..., 0].std(axis=0), rtol=0.08)
 
 
 @pytest.mark.parametrize("model", [Probit, Heckman])

@@ -126,3 +126,19 @@ def test_every_small_table_is_fitted_or_refused():
         assert res.at_boundary == (cells[0] * cells[3] <= cells[1] * cells[2])
         if not res.at_boundary:
             assert_allclose(res.llf, cells @ np.log(cells / cells.sum()))
+
+
+def tiny_study(pairs, sd, seed):
+    data = pp.simulation.simulate_pairs(pairs, 1.5, (-1, sd), coefs={"x": 1, "z": 0}, seed=seed)
+    return Heckman.from_formula("y ~ treat + x + z | pair", data)
+
+
+def test_a_local_peak_is_not_reported_when_infinite_sigma_is_higher():
+    with pytest.raises(pp.SeparationError, match="sigma runs to infinity"):
+        tiny_study(25, 1, 42).fit()
+
+
+def test_a_profile_that_never_falls_gives_an_infinite_limit():
+    res = tiny_study(14, 3, 1)._fit()
+    assert res.conf_int(cols="treat", method="profile").iloc[0, 1] == np.inf
+    assert (res.profile("treat", [20, 200]) < 3.84).all()

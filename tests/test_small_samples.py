@@ -127,20 +127,25 @@ def test_the_summary_says_when_wald_is_doubtful(cells, few):
     assert ("Too few discordant" in str(Probit.from_counts(*cells).fit().summary())) == few
 
 
-@pytest.mark.parametrize(
-    ("options", "refit", "error"),
-    [({}, False, 0.03), ({}, True, 1e-7), ({"firth": True}, None, 1e-7)],
-)
-def test_influence_against_refits(study, options, refit, error):
+@pytest.mark.parametrize("firth", [False, True])
+def test_influence_against_refits(study, firth):
     study["pair"] = "p" + study["pair"].astype(str)
-    res = fit(study, **options)
-    influence = res.get_influence(refit)
+    res = fit(study[:400], firth=firth)
+    influence = res.get_influence()
     assert_allclose(influence.leverage.sum(), 2)
     for pair in influence.cooks_distance.sort_values().index[[0, 40, -2, -1]]:
-        change = res.params - fit(study[study["pair"] != pair], **options).params
-        assert_allclose(influence.dfbeta.loc[pair], change, atol=error * abs(change).max())
+        change = res.params - fit(study[:400].query("pair != @pair"), firth=firth).params
+        assert_allclose(influence.dfbeta.loc[pair], change)
         distance = change @ np.linalg.solve(res.cov_params(), change) / 2
-        assert_allclose(influence.cooks_distance[pair], distance, rtol=3 * error)
+        assert_allclose(influence.cooks_distance[pair], distance)
+
+
+def test_without_refits_dfbeta_is_one_newton_step(study):
+    res = fit(study)
+    dfbeta = res.get_influence(refit=False).dfbeta
+    rest = fit(study[study["pair"] != dfbeta.index[0]]).model
+    step = np.linalg.solve(rest.hessian(res.params), rest.score(res.params))
+    assert_allclose(dfbeta.iloc[0], step)
 
 
 def test_leverage_and_residuals_match_statsmodels_glm(study):

@@ -13,7 +13,7 @@ from ..models.covariance import invert
 from ..models.heckman import HeckmanPairedProbit
 from ..models.pairs import ConditionalPairedProbit
 from ..numerics.distributions import Normal, as_distribution, average_probit
-from ..numerics.newton import maximise_where
+from ..numerics.restricted import maximise_where
 from ._fits import require, with_normal_effect
 
 Risks = tuple[Array, Array]  # the mean risks untreated and treated, and their covariance

@@ -30,9 +30,7 @@ def _read_excel(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
             if asked.casefold() not in known:
                 raise DataError(f"--sheet {asked!r} is not in the file. {nearest(asked, names)}")
             names = [known[asked.casefold()]]
-        sheets = {
-            name: book.parse(name, header=None, dtype=object, na_filter=False) for name in names
-        }
+        sheets = pd.read_excel(book, names, header=None, dtype=object, na_filter=False)
     headers = {}
     for name, sheet in sheets.items():
         rows = sheet.head(HEADER_ROWS).to_numpy().tolist()
@@ -52,6 +50,8 @@ def _read_excel(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
     body = body[(body != "").any(axis=1)]
     body = body.where(body.notna(), "#ERROR")  # pandas reads #DIV/0! and the like as NaN
     cells = {key: body[j] for key, j in needs.positions(header, hint).items()}
+    for key in (key for key in cells if needs[key].id_only):  # Excel's whole numbers are floats
+        cells[key] = pd.Series([float(v) if type(v) is int else v for v in cells[key]], dtype=object)
     numeric = (key for key in cells if needs[key].as_number)
     texts = ((key, v.strip()) for key in numeric for v in cells[key] if isinstance(v, str))
     decimal = arguments.decimal or decimal_mark(texts, None)

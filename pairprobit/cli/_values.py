@@ -118,6 +118,7 @@ class Reader:
         answers: list[Any] = [YES_NO.get(str(v).lower()) for v in values]
         if spelling := {YES_NO[w.lower()]: w for w in use.words if w.lower() in YES_NO}:
             # The formula compares with a yes or no, so keep these as text, spelled its way.
+            spelling = {True: "yes", False: "no"} | spelling
             spelled = [spelling.get(a, v) for a, v in zip(answers, values, strict=True)]
             return _categories(spelled, codes, cells, name)
 

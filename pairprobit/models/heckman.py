@@ -191,7 +191,7 @@ class HeckmanPairedProbit(LikelihoodModel):
         if found.converged and pilot.value > found.value + 1e-9 * (1 - found.value):
             pooled = maximise(working, np.append(pilot.theta, 0))  # a higher peak, at sigma = 0
             found = replace(pooled, iterations=found.iterations + pooled.iterations)
-        found = working.settle(found)
+        found = working.settle(working.highest(found) if found.converged else found)
         if working.runs_off(found):
             raise SeparationError(
                 "sigma runs to infinity: in every discordant pair, the member with the higher "

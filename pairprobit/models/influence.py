@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._common import Array
 from ..exceptions import UnsupportedError
 from . import bootstrap
 from .covariance import invert
@@ -70,22 +71,28 @@ def influence(res: Any, refit: bool | None) -> Influence:
     spread = ((rows @ invert(working.information(theta))) * rows).sum(axis=1)
     leverage = spread * np.exp(model._link.log_information(index)[0])
     information = -working(theta).hessian
-    if (res._penalised or len(rows) <= 100) if refit is None else refit:
-        fewer = (weights - (np.arange(len(rows)) == i) for i in range(len(rows)))
-        dfbeta = res._params - [bootstrap.refit(model, w, res._refit_options) for w in fewer]
-        change = np.linalg.solve(transform, dfbeta.T).T
-    else:
-        # One Newton step with the pair's own curvature taken out (Sherman and Morrison).
-        _, slope, curvature = model._link.log_cdf(index)
-        pull = rows @ invert(information)
-        remaining = 1 + curvature * (pull * rows).sum(axis=1)
-        change = pull * (slope / np.where(remaining > 1e-9, remaining, np.nan))[:, None]
-        dfbeta = change @ transform.T
-    distance = ((change @ information) * change).sum(axis=1) / len(theta)
+    # One Newton step with the pair's own curvature taken out (Sherman and Morrison).
+    _, slope, curvature = model._link.log_cdf(index)
+    pull = rows @ invert(information)
+    remaining = 1 + curvature * (pull * rows).sum(axis=1)
+    change = pull * (slope / np.where(remaining > 1e-9, remaining, np.nan))[:, None]
+
+    def distance() -> Array:
+        return np.nan_to_num(((change @ information) * change).sum(axis=1) / len(theta), nan=np.inf)
+
+    if refit or res._penalised:
+        chosen = np.arange(len(rows))
+    else:  # the step falls short just where it matters, for the most influential pairs
+        chosen = np.argsort(-distance())[: 0 if refit is False else min(100, 200_000 // len(rows))]
+    for i in chosen:
+        estimates = bootstrap.refit(
+            model, weights - (np.arange(len(rows)) == i), res._refit_options
+        )
+        change[i] = np.linalg.solve(transform, res._params - estimates)
     frame = residuals(res)
     return Influence(
         leverage=pd.Series(leverage, frame.index),
-        dfbeta=pd.DataFrame(dfbeta, frame.index, model._names),
-        cooks_distance=pd.Series(np.where(np.isnan(distance), np.inf, distance), frame.index),
+        dfbeta=pd.DataFrame(change @ transform.T, frame.index, model._names),
+        cooks_distance=pd.Series(distance(), frame.index),
         **dict(frame.items()),
     )

@@ -1,6 +1,6 @@
 """Results of the likelihood models: fit statistics, likelihood tests and profiles."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,12 +11,16 @@ from statsmodels.stats import contrast
 
 from .._common import Array, nearest
 from ..exceptions import PairProbitError, UnsupportedError
-from ..numerics.newton import Optimum, maximise_where
+from ..numerics.newton import Optimum
+from ..numerics.restricted import follow, maximise_where
 from ..numerics.roots import crossing
 from .covariance import Covariance, invert
 from .nesting import nesting_constraints
 from .records import HypothesisTest
 from .results import Results
+
+
+_PLATEAU = 100
 
 
 class LikelihoodResults(Results, GenericLikelihoodModelResults):
@@ -237,10 +241,15 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         if not self.converged:
             raise UnsupportedError(f"{what} needs a fit that converged. Raise maxiter.")
 
-    def _restricted(self, matrix: Array, target: Array) -> Optimum:
+    @property
+    def _rugged(self) -> bool:
+        """Whether the objective may have several ridges: it is not concave, and data are few."""
+        return (self._penalised or self.model.k_extra > 0) and self.nobs < 50 * len(self._params)
+
+    def _restricted(self, matrix: Array, target: Array, quick: bool = False) -> Optimum:
         """The maximum where `matrix @ theta == target`."""
         objective = self.model._objective(self._penalised)
-        found = maximise_where(objective, matrix, target, self._optimum.theta)
+        found = follow(objective, self._optimum, matrix, target, self._rugged and not quick)
         if not found.converged:
             raise PairProbitError(
                 "The likelihood could not be maximised under the restriction, which may lie far "
@@ -248,8 +257,8 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
             )
         return found
 
-    def _deviance(self, j: int, value: float) -> float:
-        found = self._restricted(self.model._transform[[j]], np.array([value]))
+    def _deviance(self, j: int, value: float, quick: bool = False) -> float:
+        found = self._restricted(self.model._transform[[j]], np.array([value]), quick)
         return max(2 * float(self._optimum.value - found.value), 0.0)
 
     def _profile_interval(self, j: int, alpha: float) -> tuple[float, float]:
@@ -260,7 +269,22 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         z = -special.ndtri(alpha / 2)
         step = side * z * (np.sqrt(self._cov[j, j]) if j < self._free else 0.25)
         floor = 0.0 if side < 0 and j >= len(self._params) - self.model.k_extra else None
-        return crossing(lambda v: np.sqrt(self._deviance(j, v)) - z, self._params[j], step, floor)
+        # Out here, a likelihood that has not yet fallen is on its plateau at infinite sigma.
+        reach = _PLATEAU * abs(step) if self.model.k_extra else np.inf
+
+        def excess(value: float, quick: bool = False) -> float:
+            return np.sqrt(self._deviance(j, value, quick)) - z
+
+        limit = crossing(partial(excess, quick=True), self._params[j], step, floor, reach)
+        if self._rugged and np.isfinite(limit) and limit != floor:
+            # Another ridge may be higher here or further out. Zero is tried as well, so that an
+            # interval can never exclude it while the p-value does not.
+            probes = limit + (limit - self._params[j]) * np.array([1, 0.5, 0.2, 0])
+            for probe in sorted([*probes, 0.0], key=lambda value: -side * value):
+                beyond = side * (probe - limit) >= 0 and (floor is None or probe >= floor)
+                if beyond and excess(probe) < -1e-6:
+                    return crossing(excess, probe, step / 4, floor, reach)
+        return limit
 
     def profile(self, param: Any = None, values: Any = None) -> pd.Series:
         """The profile deviance: twice the fall in log-likelihood with a parameter held.

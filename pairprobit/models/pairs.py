@@ -79,8 +79,9 @@ class ConditionalPairedResults(ConditionalResults):
         Parameters
         ----------
         refit : bool, optional
-            Refit without each pair, in place of one Newton step from the estimate. By default
-            this is done for a penalised fit and for up to 100 discordant pairs.
+            True refits without each pair, and False takes one Newton step instead. By default
+            the step is taken and the 100 most influential pairs (fewer in a large study) are
+            then refitted. A penalised fit is always refitted.
         """
         return influence(self, refit)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._common import Array
 from . import separation
@@ -75,16 +76,17 @@ class BinaryLikelihood:
         """The log-likelihood plus Jeffreys' penalty, half the log-determinant of information."""
         rows = self.rows
         log_weight, slope, curvature = self.link.log_information(rows @ theta)
-        weights = self.weights * np.exp(log_weight)
-        plain = self(theta)
-        try:
-            root = np.linalg.cholesky((rows.T * weights) @ rows)
-        except np.linalg.LinAlgError:
-            return plain._replace(value=-np.inf)
-        white = np.linalg.solve(root, rows.T) * np.sqrt(weights)
+        # Under separation the weights span many orders of magnitude. A pivoted QR of the rows,
+        # heaviest first, keeps the light ones, which forming the information would lose.
+        logs = log_weight + np.log(self.weights)
+        order = np.argsort(-logs)
+        rows, slope, curvature, top = rows[order], slope[order], curvature[order], logs.max()
+        weighted = rows * np.exp((logs[order] - top) / 2)[:, None]
+        white, root, _ = qr(weighted, mode="economic", pivoting=True, check_finite=False)
+        white, half_log_det = white.T, np.log(np.abs(np.diag(root))).sum() + len(theta) * top / 2
         leverage = np.square(white).sum(axis=0)
         # Row r is the derivative of the whitened information along theta[r], flattened.
         change = np.array([((white * (slope * column)) @ white.T).ravel() for column in rows.T])
         hessian = (rows.T * (leverage * (curvature + slope**2))) @ rows - change @ change.T
-        penalty = Point(np.log(np.diag(root)).sum(), (leverage * slope) @ rows / 2, hessian / 2)
-        return total([plain, penalty])
+        penalty = Point(half_log_det, (leverage * slope) @ rows / 2, hessian / 2)
+        return total([self(theta), penalty])

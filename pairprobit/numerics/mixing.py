@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 
 from .._common import Array
 
-_OFFSETS = np.linspace(-1, 1, 1601)
+_OFFSETS = np.linspace(-1, 1, 801)
 
 
 def _curve(effect: float) -> Array:
@@ -42,10 +42,14 @@ def max_loglike(cells: Array, effect: float) -> float:
     """The maximum over the distribution, by the constrained Newton method of Wang (2007)."""
     counts, curve = cells[cells > 0], _curve(effect)[cells > 0]
     shares = counts / counts.sum()
-    fitted = curve.mean(axis=1)
+
+    def newton(table: Array) -> Array:
+        """The model's table that is best under a quadratic approximation at `table`."""
+        return curve @ _nearest_mixture(np.sqrt(shares)[:, None] * (curve / table[:, None] - 2))[0]
+
+    fitted = 0.999 * newton(shares) + 0.001 * curve.mean(axis=1)
     for _ in range(200):
-        weights, _ = _nearest_mixture(np.sqrt(shares)[:, None] * (curve / fitted[:, None] - 2))
-        move = curve @ weights / fitted - 1
+        move = newton(fitted) / fitted - 1
         if shares @ move < 1e-14:
             break
         steps = 0.5 ** np.arange(30)

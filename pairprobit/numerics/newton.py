@@ -1,4 +1,4 @@
-"""Newton's method with step-halving, free or under linear constraints."""
+"""Newton's method with step-halving."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,9 +11,10 @@ from .._common import Array
 
 MAXITER = 100
 
-# All three are relative to 1 + |objective|. The first two bound the Newton decrement.
+# All are relative to 1 + |objective|. The first three bound the Newton decrement.
 _DONE = 1e-20
 _STALLED = 1e-17
+_SETTLED = 1e-13
 _NOISE = 1e-11
 
 
@@ -64,49 +65,42 @@ def maximise(
     start: Array,
     maxiter: int = MAXITER,
     watch: Callable[[int, Array, float], None] | None = None,
+    value_only: bool = False,
 ) -> Optimum:
-    """Climb from `start`, in coordinates of about unit scale; `watch` sees every step."""
+    """Climb from `start`, in coordinates of about unit scale; `watch` sees every step.
+
+    With `value_only`, it is enough that the value has settled, as it does on a plateau.
+    """
     theta, point = start, _evaluate(objective, start)
     if point is None:
         blank = np.full_like(start, np.nan)
         return Optimum(start, -np.inf, blank, np.outer(blank, blank), 0, False)
     if not start.size:
         return Optimum(start, *point, 0, True)
-    iterations, before = 0, np.inf
+    iterations, before, gain = 0, np.inf, np.inf
     while True:
         step, concave = _direction(point)
         scale = 1 + abs(point.value)
         decrement = point.gradient @ step / scale
         if concave and (decrement < _DONE or before <= decrement < _STALLED):
             return Optimum(theta + step, *point, iterations, True)
+        if value_only and (decrement < _SETTLED and concave or gain < _SETTLED * 1e4 * scale):
+            return Optimum(
+                theta + step * (concave and decrement < _SETTLED), *point, iterations, True
+            )
         if iterations >= maxiter:
             return Optimum(theta, *point, iterations, False)
         reach = 4 * max(1.0, np.abs(theta).max())
         step = step * (reach / max(reach, np.abs(step).max()))
         for _ in range(50):
             trial = _evaluate(objective, theta + step)
-            if trial is not None and trial.value >= point.value - _NOISE * scale:
+            least = point.value + 1e-3 * (point.gradient @ step) - _NOISE * scale
+            if trial is not None and trial.value >= least:
                 break
             step = step / 2
         else:
             return Optimum(theta, *point, iterations, False)
+        gain = trial.value - point.value
         theta, point, before, iterations = theta + step, trial, decrement, iterations + 1
         if watch:
             watch(iterations, theta, point.value)
-
-
-def maximise_where(objective: Objective, matrix: Array, target: Array, start: Array) -> Optimum:
-    """The maximum subject to `matrix @ theta == target`, whose rows are independent.
-
-    The derivatives returned are those along the directions left free.
-    """
-    axes, triangle = np.linalg.qr(matrix.T, mode="complete")
-    fixed, free = np.hsplit(axes, [len(matrix)])
-    origin = fixed @ np.linalg.solve(triangle[: len(matrix)].T, target)
-
-    def reduced(position: Array) -> Point:
-        value, gradient, hessian = objective(origin + free @ position)
-        return Point(value, gradient @ free, free.T @ hessian @ free)
-
-    best = maximise(reduced, start @ free)
-    return Optimum(**vars(best) | {"theta": origin + free @ best.theta})

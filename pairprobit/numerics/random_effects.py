@@ -8,8 +8,9 @@ from scipy import special
 from .._common import Array
 from . import bivariate
 from .likelihood import BinaryLikelihood, blocks, total
-from .links import NORMAL, normal_log_density
-from .newton import Optimum, Point
+from .links import LOGISTIC, NORMAL, normal_log_density
+from .newton import Optimum, Point, maximise
+from .restricted import maximise_where
 
 # A lone member is paired with an uncorrelated partner whose outcome is certain.
 _CERTAIN = 40.0
@@ -128,6 +129,29 @@ class RandomEffectsLikelihood:
             theta[-1] = 0
         hessian = found.hessian * np.outer(flip, flip)
         return replace(found, theta=theta, gradient=found.gradient * flip, hessian=hessian)
+
+    def highest(self, found: Optimum) -> Optimum:
+        """Look for a higher peak at a larger sigma, where there can be one.
+
+        That takes discordant pairs so few that one direction orders them all rightly.
+        """
+        discordant = self.agreement < 0
+        gaps = self.first[discordant] + self.second[discordant]
+        if not 0 < len(gaps) <= 20 * gaps.shape[1]:
+            return found
+        ordering = BinaryLikelihood(gaps, np.ones(len(gaps)), LOGISTIC)
+        if (
+            gaps @ maximise(ordering, np.zeros(gaps.shape[1]), 20, value_only=True).theta
+        ).min() <= 0:
+            return found
+        theta, held = found.theta, np.eye(len(found.theta))[-1:]
+        for sigma in (3.0, 15.0, 75.0):
+            start = theta * np.hypot(1, sigma) / np.hypot(1, theta[-1])
+            rung = maximise_where(self, held, np.array([sigma]), start)
+            if rung.value > found.value + 1e-7:
+                return maximise(self, rung.theta)
+            theta = rung.theta
+        return found
 
     def runs_off(self, found: Optimum) -> bool:
         """Whether sigma is unbounded: a far larger one, with the same margins, is no worse."""

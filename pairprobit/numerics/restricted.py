@@ -1,0 +1,54 @@
+"""Maxima under linear restrictions, for profiles and likelihood tests."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._common import Array
+from .newton import Objective, Optimum, Point, maximise
+
+
+def maximise_where(objective: Objective, matrix: Array, target: Array, start: Array) -> Optimum:
+    """The maximum subject to `matrix @ theta == target`, whose rows are independent.
+
+    The derivatives returned are those along the directions left free.
+    """
+    axes, triangle = np.linalg.qr(matrix.T, mode="complete")
+    fixed, free = np.hsplit(axes, [len(matrix)])
+    origin = fixed @ np.linalg.solve(triangle[: len(matrix)].T, target)
+
+    def reduced(position: Array) -> Point:
+        value, gradient, hessian = objective(origin + free @ position)
+        return Point(value, gradient @ free, free.T @ hessian @ free)
+
+    best = maximise(reduced, start @ free, value_only=True)
+    return replace(best, theta=origin + free @ best.theta)
+
+
+def follow(
+    objective: Objective, peak: Optimum, matrix: Array, target: Array, rugged: bool
+) -> Optimum:
+    """The same, found by following the ridge that leads away from the free maximum.
+
+    A `rugged` objective may have several ridges, so it is also climbed from other starts.
+    """
+    gap = target - matrix @ peak.theta
+    if len(matrix) == len(peak.theta):
+        return maximise_where(objective, matrix, target, peak.theta)
+    pull = np.linalg.pinv(peak.hessian) @ (matrix / np.abs(matrix).max(axis=1)[:, None]).T
+    tangent = pull @ np.linalg.solve(matrix @ pull, gap)
+
+    def walk(halvings: int) -> Optimum:
+        """Go part of the way, and then twice as far each time in the direction found."""
+        direction = tangent
+        for share in 0.5 ** np.arange(halvings, -1, -1):
+            start = peak.theta + share * direction
+            found = maximise_where(objective, matrix, target - (1 - share) * gap, start)
+            direction = (found.theta - peak.theta) / share
+        return found
+
+    found = [walk(0)]
+    if rugged or not found[0].converged:
+        starts = peak.theta, peak.theta / 8
+        found += [walk(3), *(maximise_where(objective, matrix, target, s) for s in starts)]
+    return max(found, key=lambda optimum: optimum.value + 1e-6 * optimum.converged)
