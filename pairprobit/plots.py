@@ -1,5 +1,6 @@
 """Figures. Each function takes `ax` and returns what it drew on. They need matplotlib."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ def forest(comparison: pd.DataFrame, ax: Any = None) -> Any:
         panel.hlines(range(len(rows)), numbers[:, 1], numbers[:, 2], color=_BLUE)
         panel.plot(numbers[:, 0], range(len(rows)), "s", color=_BLUE, markersize=5)
         for y, row in enumerate(numbers):
-            label = "not fitted" if np.isnan(row[0]) else "{:.3g} ({:.3g}, {:.3g})".format(*row)
+            label = "not fitted" if np.isnan(row[0]) else "{:#.3g} ({:#.3g}, {:#.3g})".format(*row)
             place = panel.get_yaxis_transform()
             panel.text(1.02, y, label, transform=place, va="center", fontsize="small")
     return ax
@@ -102,8 +103,7 @@ def profile(res: Any, param: str | None = None, alpha: float = 0.05, ax: Any = N
     if not hasattr(res, "profile"):
         raise PairProbitError("profile needs the results of a likelihood model.")
     name = res.profile(param, []).index.name
-    low, high = res.conf_int(alpha / 10, [name], "profile").iloc[0]
-    grid = np.linspace(low, high, 81)
+    grid = res._span(res._positions(name)[0], alpha / 10, 81)
     deviance, estimate, error = res.profile(name, grid), res.params[name], res.bse[name]
     limits, cutoff = res.conf_int(alpha, [name], "profile").iloc[0], special.chdtri(1, alpha)
     ax = _axes(ax, name, "Deviance from the maximum")
@@ -111,8 +111,15 @@ def profile(res: Any, param: str | None = None, alpha: float = 0.05, ax: Any = N
     if np.isfinite(error):
         ax.plot(grid, ((grid - estimate) / error) ** 2, ":", color=_ORANGE, label="Wald")
     label = "{:g}% interval: {:.3g} to {:.3g}".format(100 * (1 - alpha), *limits)
-    ax.plot(limits, [cutoff, cutoff], "|-", color="black", linewidth=1, label=label)
-    ax.set_ylim(0, 1.15 * deviance.max())
+    ax.plot(
+        limits.clip(grid[0], grid[-1]),
+        [cutoff, cutoff],
+        "|-",
+        color="black",
+        linewidth=1,
+        label=label,
+    )
+    ax.set_ylim(0, 1.15 * max(deviance.max(), 1.5 * cutoff))
     ax.legend(frameon=False, loc="upper center")
     return ax
 
@@ -120,7 +127,7 @@ def profile(res: Any, param: str | None = None, alpha: float = 0.05, ax: Any = N
 def influence(res: Any, label: int = 3, ax: Any = None) -> Any:
     """Each discordant pair's residual against its leverage, sized by Cook's distance.
 
-    The ids of the `label` most influential pairs are written beside them.
+    The `label` most influential points have their pairs' ids written beside them.
     """
     frame = res.get_influence().summary_frame()
     distance = frame["cooks_distance"].to_numpy()
@@ -129,13 +136,16 @@ def influence(res: Any, label: int = 3, ax: Any = None) -> Any:
     sizes = 10 + 250 * np.minimum(distance / largest, 1.5)
     ax.scatter(frame["leverage"], frame["resid_deviance"], sizes, _BLUE, alpha=0.45, linewidths=0)
     ax.axhline(0, **_GUIDE)
-    top = frame.iloc[np.argsort(-distance, kind="stable")[:label]].round(6)
-    for place, same in top.groupby(["leverage", "resid_deviance"]):
-        names = ", ".join(map(_text, same.index))
+    ranked = frame.iloc[np.argsort(-distance, kind="stable")].round(8)
+    spots = ranked.groupby(["leverage", "resid_deviance"], sort=False)
+    for place, same in islice(spots, label):  # pairs with the same data share a spot
+        names = ", ".join(map(_text, same.index[:2])) + (
+            f" and {len(same) - 2} more" * (len(same) > 2)
+        )
         ax.annotate(
             names, place, xytext=(10, 0), textcoords="offset points", va="center", fontsize="small"
         )
-    ax.set_xlim(0, 1.2 * frame["leverage"].max())
+    ax.set_xlim(0, 1.35 * frame["leverage"].max())
     ax.margins(y=0.12)
     ax.set_title("Area shows Cook's distance", loc="right", fontsize="small")
     return ax

@@ -93,7 +93,7 @@ def test_profile_limits_against_a_general_optimiser(name):
 @pytest.mark.parametrize("cells", [LEAD, (400, 3, 1, 500)])
 def test_pair_effect_intervals_stay_in_range(cells, method):
     table = Heckman.from_counts(*cells).fit().pair_effect(method=method)
-    assert (0 <= table["ci_lower"]).all() and table.loc["correlation", "ci_upper"] < 1
+    assert (table["ci_lower"] >= 0).all() and table.loc["correlation", "ci_upper"] < 1
     assert table["estimate"].between(table["ci_lower"], table["ci_upper"]).all()
     sigma = table.loc["sigma"].drop("std_err")
     assert_allclose(table.loc["correlation"].drop("std_err"), sigma**2 / (1 + sigma**2))

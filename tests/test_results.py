@@ -165,7 +165,15 @@ def test_every_public_attribute_answers_or_says_why(study, model):
     first = res.params.index[0]
     arguments = dict.fromkeys(["t_test", "f_test", "wald_test", "lr_test", "score_test"], (first,))
     arguments |= {"t_test_pairwise": ("g",), "get_nlfun": (sum,), "bootstrap": (2,)}
-    at_params = "loglike score hessian information nloglike expandparams reduceparams".split()
+    at_params = [
+        "loglike",
+        "score",
+        "hessian",
+        "information",
+        "nloglike",
+        "expandparams",
+        "reduceparams",
+    ]
     skipped = {"save", "load", "remove_data", "from_formula", "from_counts", "from_wide"}
     for owner in (res, res.model):
         for name in {name for name in dir(owner) if not name.startswith("_")} - skipped:

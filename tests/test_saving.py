@@ -6,7 +6,6 @@ import sys
 import threading
 from pathlib import Path
 
-import numpy as np
 import pytest
 from helpers import IPW, LIKELIHOODS, MODELS, assert_same_fit, fit
 from numpy.testing import assert_allclose

@@ -37,7 +37,7 @@ def test_reference_intervals():
 
 
 def test_firths_logit(retinopathy):
-    """glm(..., method = brglm2::brglmFit) on the differences; one term adds a half to each count."""
+    """glm(..., method = brglm2::brglmFit) on differences; one term adds a half to each count."""
     res = fit(retinopathy, "status ~ trt + risk | id", Logit, firth=True)
     assert_allclose(res.params, [-1.30605264, 0.04884244], atol=1e-7)
     assert_allclose(Logit.from_counts(3, 0, 7, 1).fit(firth=True).params, np.log(0.5 / 7.5))

@@ -41,7 +41,7 @@ def test_empty_cells(cells):
     found = table(*cells)
     estimate, low, high = found.effects.to_numpy().T
     assert (low < high).all() and not ((estimate < low) | (estimate > high)).any()
-    assert -1 <= low[0] and high[0] <= 1 and (low[1:] >= 0).all()
+    assert low[0] >= -1 and high[0] <= 1 and (low[1:] >= 0).all()
     assert found.mcnemar["pvalue"].between(0, 1).all()
 
 

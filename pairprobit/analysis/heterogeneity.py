@@ -14,7 +14,7 @@ from ._fits import require, with_normal_effect
 
 # A bias of half a standard error lowers a 95% interval's coverage to 92%.
 _TOLERABLE_IN_SE = 0.5
-_SMALL_SHARE = 0.05
+_SMALL_SHARE, _LARGE_SHARE = 0.05, 0.2  # of the effect
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class HeterogeneityCheck:
     bias_in_se : float
         The same in standard errors of the conditional estimate.
     trusted : bool
-        Whether the bias is under half a standard error or under 5% of the effect, and the
-        data hold concordant pairs to judge by.
+        Whether the bias is under 5% of the effect, or under both 20% of it and half a standard
+        error; False if there are no concordant pairs to judge by.
     verdict : str
         The conclusion, and what to use instead.
     """
@@ -63,8 +63,9 @@ def _verdict(res: Any, bias: float, in_se: float, effect: float, sd: float) -> t
             "The check cannot be relied on, because it learns from concordant pairs and there are "
             "none. Include them; if pairs were sampled on the outcome, use ConditionalPairedLogit."
         )
-    small = abs(bias) < _SMALL_SHARE * abs(effect)
-    if abs(in_se) < _TOLERABLE_IN_SE:
+    share = abs(bias / effect) if abs(effect) > 1e-6 else 0.0
+    small = share < _SMALL_SHARE
+    if abs(in_se) < _TOLERABLE_IN_SE and share < _LARGE_SHARE:
         verdict = (
             "The conditional estimate can be used: its bias is small beside its standard error."
         )
@@ -77,10 +78,10 @@ def _verdict(res: Any, bias: float, in_se: float, effect: float, sd: float) -> t
         direction = "overstates" if bias * effect > 0 else "understates"
         return False, (
             f"Do not rely on the conditional estimate: it {direction} the effect by about "
-            f"{abs(bias / effect):.0%}, because the pair effect varies too little. {instead}"
+            f"{share:.0%}, because the pair effect varies too little. {instead}"
         )
-    if not small and abs(bias) > 1e-6:
-        verdict += f" It is about {abs(bias / effect):.0%} of the effect, so report Heckman's too."
+    if not small:
+        verdict += f" It is about {share:.0%} of the effect, so report Heckman's too."
     if sd == 0:
         verdict += " The members of a pair are no more alike than strangers, though."
     return True, verdict

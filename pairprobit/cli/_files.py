@@ -51,7 +51,9 @@ def _read_excel(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
     body = body.where(body.notna(), "#ERROR")  # pandas reads #DIV/0! and the like as NaN
     cells = {key: body[j] for key, j in needs.positions(header, hint).items()}
     for key in (key for key in cells if needs[key].id_only):  # Excel's whole numbers are floats
-        cells[key] = pd.Series([float(v) if type(v) is int else v for v in cells[key]], dtype=object)
+        cells[key] = pd.Series(
+            [float(v) if type(v) is int else v for v in cells[key]], dtype=object
+        )
     numeric = (key for key in cells if needs[key].as_number)
     texts = ((key, v.strip()) for key in numeric for v in cells[key] if isinstance(v, str))
     decimal = arguments.decimal or decimal_mark(texts, None)

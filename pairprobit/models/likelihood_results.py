@@ -19,7 +19,6 @@ from .nesting import nesting_constraints
 from .records import HypothesisTest
 from .results import Results
 
-
 _PLATEAU = 100
 
 
@@ -286,6 +285,15 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
                     return crossing(excess, probe, step / 4, floor, reach)
         return limit
 
+    def _span(self, j: int, alpha: float, count: int) -> Array:
+        """Points across a profile interval, or for eight errors toward an infinite limit."""
+        limits, error = (
+            np.array(self._profile_interval(j, alpha)),
+            np.nan_to_num(self.bse.iloc[j], nan=1),
+        )
+        low, high = np.where(np.isinf(limits), self._params[j] + [-8 * error, 8 * error], limits)
+        return np.linspace(low, high, count)
+
     def profile(self, param: Any = None, values: Any = None) -> pd.Series:
         """The profile deviance: twice the fall in log-likelihood with a parameter held.
 
@@ -299,7 +307,7 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         self._require_likelihood("A profile")
         (j,) = self._positions(self._terms()[self.model.treatment][0] if param is None else param)
         if values is None:
-            values = np.linspace(*self._profile_interval(j, 0.005), 41)
+            values = self._span(j, 0.005, 41)
         index = pd.Index(np.atleast_1d(values), dtype=float, name=self.model._names[j])
         return pd.Series([self._deviance(j, value) for value in index], index, name="deviance")
 
