@@ -125,5 +125,4 @@ def read_study(arguments: Namespace, needs: Needs) -> pd.DataFrame:
             f"The file cannot be read as {kind} ({reason}). Save it again, or as CSV."
         ) from None
     columns = {name: reader.column(column, name, needs[name]) for name, column in cells.items()}
-    # Object arrays are wrapped as they are: pandas 3 would otherwise convert every id.
-    return pd.DataFrame({k: pd.Series(c, dtype=c.dtype) for k, c in columns.items()}, copy=False)
+    return pd.DataFrame(columns, copy=False)

@@ -180,24 +180,26 @@ def read_text(raw: bytes, arguments: Namespace, needs: Needs) -> tuple[dict[str,
     if body.sep == decimal:  # the numbers are quoted, and pandas would read 1.234 as a decimal
         options["dtype"] = dict.fromkeys(positions.values(), object)
 
-    width, lines = len(body.header), body.raw.count(b"\n") + (not body.raw.endswith(b"\n"))
-    if (
-        max(map(len, sample), default=0) > width
-        or body.raw.count(body.sep.encode()) < (width - 1) * lines
-    ):
+    width = len(body.header)
+    if checked := max(map(len, sample), default=0) > width:
         width = body.check_widths()
     try:
         try:
             frame = body.parse(width, **options)
         except pd.errors.ParserError:
-            frame = body.parse(width := body.check_widths(), **options)
+            checked, width = True, body.check_widths()
+            frame = body.parse(width, **options)
     except pd.errors.ParserError as error:
         row = re.search(r"row (\d+)", str(error))
         where = f" near line {body.header_line + int(row[1]) + 1}" if row else ""
         raise DataError(f"A quotation mark{where} is never closed. Remove or close it.") from None
+    # A short row leaves the last column empty, and the file with too few separators.
+    gaps = frame[len(body.header) - 1].isna()
+    if not checked and gaps.any() and body.raw.count(body.sep.encode()) < (width - 1) * len(frame):
+        body.check_widths()
     mixed = [j for j in positions.values() if j not in as_text and frame[j].dtype == object]
     if mixed:
         frame[mixed] = body.parse(width, dtype=object)[mixed]
-    empty = frame.isna().all(axis=1)
-    frame = frame[~empty] if empty.any() else frame
+    empty = frame[gaps].isna().all(axis=1)
+    frame = frame.drop(empty.index[empty]) if empty.any() else frame
     return {name: frame[j] for name, j in positions.items()}, Reader(decimal, usual, body.place)

@@ -1,6 +1,5 @@
 """From a file's cells to numbers, categories and ids."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -63,21 +62,26 @@ def decimal_mark(texts: Iterable[tuple[str, str]], usual: str | None) -> str | N
     return next(iter(shown or doubtful), None)
 
 
-def _as_id(value: Any, name: str) -> str | None:
+def _as_id(value: Any, name: str) -> str:
     if not isinstance(value, float):
-        return None if pd.isna(value) else str(value)
+        return str(value)
     if abs(value) >= 1e15:
         raise DataError(
             f"Column {name!r} stores ids such as {value:.0f} as floating-point numbers, which may "
             "have lost digits. Save the ids as text."
         )
-    return None if math.isnan(value) else str(value).removesuffix(".0")
+    return str(value).removesuffix(".0")
 
 
-def _ids(cells: pd.Series, name: str) -> Array:
+def _ids(cells: pd.Series, name: str) -> pd.Categorical:
     """Ids as text, so that they keep their leading zeros and every digit."""
-    texts = (v.strip() if isinstance(v, str) else _as_id(v, name) for v in cells.tolist())
-    return np.array([None if text in MISSING else text for text in texts], dtype=object)
+    codes, found = pd.factorize(cells)
+    given = np.asarray(found).tolist()
+    ids = [v.strip() if isinstance(v, str) else _as_id(v, name) for v in given]
+    if ids != given or not MISSING.isdisjoint(ids):
+        merged, ids = pd.factorize(np.array([None if v in MISSING else v for v in ids], object))
+        codes = np.append(merged, -1)[codes]
+    return pd.Categorical.from_codes(codes, pd.Index(ids, dtype=object), validate=False)
 
 
 def _as_number(value: Any, mark: str) -> float | None:

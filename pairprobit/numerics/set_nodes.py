@@ -102,7 +102,7 @@ def logistic_node(index: Array, positives: int) -> Array:
     # The answer lies within log(m) of the middle; each halving step nears it.
     step = np.log(size) / 2
     while step * np.sqrt(size) > 1:
-        expected = special.expit(index + middle[:, None]).sum(axis=1)
+        expected = special.expit(index + middle[:, None]) @ np.ones(size)
         middle += np.where(expected < positives, step, -step)
         step /= 2
     return middle

@@ -8,6 +8,7 @@ members, and one routine differentiates both.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, reduce
 
 import numpy as np
 from scipy import special
@@ -67,28 +68,31 @@ def _differentiate(
     the logarithmic derivatives of their factors, and `own` (sets, members) is the mean over
     the shares of the factors' second logarithmic derivatives.
     """
-    slope = (slopes @ shares[:, :, None])[..., 0].real
-    score = (slope[:, None, :] @ x)[:, 0]
-    flat = x.reshape(-1, x.shape[2])
+    sets, _, width = x.shape
+    # Viewed as real, a complex array interleaves its parts, and Re(a·b) is conj(a) dot b.
+    slope = np.einsum("smt,st->sm", slopes.view(float), np.conj(shares).view(float))
+    score = np.einsum("sm,smp->sp", slope, x)
+    flat = x.reshape(-1, width)
     hessian = (flat.T * (own * weights[:, None]).ravel()) @ flat - (score.T * weights) @ score
-    # A complex array, viewed as real, interleaves its real and imaginary parts.
-    moved = (x.transpose(0, 2, 1) @ slopes.view(float)).view(slopes.dtype)
-    weighted = np.conj(moved * (shares * weights[:, None])[:, None, :])
-    return slope, hessian + (weighted.view(float) @ moved.view(float).transpose(0, 2, 1)).sum(0)
+    moved = np.empty((width, sets, shares.shape[1]), shares.dtype)
+    np.matmul(x.transpose(0, 2, 1), slopes.view(float), out=moved.view(float).transpose(1, 0, 2))
+    weighted = np.conj(moved * (shares * weights[:, None])).view(float).reshape(width, -1)
+    return slope, hessian + weighted @ moved.view(float).reshape(width, -1).T
 
 
 def _outcome_terms(z: Array, widths: Array, k: int, link: Link) -> tuple[Array, ...]:
     """The numerator, in logs throughout since it may be tiny."""
     sign = np.where(np.arange(z.shape[1]) < k, 1.0, -1.0)[:, None]
     value, slopes, curvature = link.log_cdf(sign * z)
-    logs = value.sum(axis=1)
+    logs = np.einsum("smt->st", value)
     top = logs.max(axis=1)
     terms = widths * np.exp(logs - top[:, None])
     mass = terms.sum(axis=1)
     shares = terms / mass[:, None]
-    return top + np.log(mass), shares, sign * slopes, (curvature @ shares[:, :, None])[..., 0]
+    return top + np.log(mass), shares, sign * slopes, np.einsum("smt,st->sm", curvature, shares)
 
 
+@cache
 def _circle(size: int, k: int) -> tuple[Array, Array]:
     """Points t and weights whose sum, in its real part, picks out the coefficient of t^k.
 
@@ -111,13 +115,21 @@ def _count_terms(z: Array, widths: Array, k: int, link: Link) -> tuple[Array, ..
         density, bend = np.exp(-0.5 * z * z) / ROOT_2PI, -z
     points, factors = _circle(z.shape[1], k)
     lift = (points - 1)[:, None]
-    generating = 1 + p[:, :, None, :] * lift
-    terms = (generating.prod(axis=1) * factors[:, None] * widths[:, None, :]).reshape(len(z), -1)
+    # With g = 1 + p·(t − 1), the slope is density·(t − 1)/g; real division is the cheaper.
+    generating = p[:, :, None, :] * lift
+    generating += 1
+    terms = reduce(
+        np.multiply, generating.transpose(1, 0, 2, 3), factors[:, None] * widths[:, None]
+    )
+    terms = terms.reshape(len(z), -1)
     mass = terms.real.sum(axis=1)
     shares = terms / mass[:, None]
-    slopes = density[:, :, None, :] * lift / generating
+    scale = density[:, :, None, :] / (generating.real**2 + generating.imag**2)
+    slopes = np.conj(generating, out=generating)
+    slopes *= lift
+    slopes *= scale
     curvature = (slopes * (bend[:, :, None, :] - slopes)).reshape(*z.shape[:2], -1)
-    own = (curvature @ shares[:, :, None])[..., 0].real
+    own = np.einsum("smt,st->sm", curvature.view(float), np.conj(shares).view(float))
     return np.log(mass), shares, slopes.reshape(curvature.shape), own
 
 
@@ -180,7 +192,10 @@ class SetLikelihood:
         values, scores = np.empty(len(self.weights)), np.empty((len(self.weights), len(theta)))
         hessian = np.zeros((len(theta), len(theta)))
         for shape, (value, slope, curvature) in self._each(theta):
-            values[shape.units], scores[shape.units] = value, (slope[:, None, :] @ shape.x)[:, 0]
+            values[shape.units], scores[shape.units] = (
+                value,
+                np.einsum("sm,smp->sp", slope, shape.x),
+            )
             hessian += curvature
         return values, scores, hessian
 
