@@ -153,13 +153,52 @@ def test_warnings_are_plain_lines(data, run):
     )
     status, _, err = run(csv(data) + "900,1\n")
     assert status == 0 and "line 602" in err
-    assert "'A', 'a' as separate" in run(csv(data).replace(",a,", ",A,", 40))[2]
+    assert "'A', 'a' among" in run(csv(data).replace(",a,", ",A,", 40))[2]
 
 
 def with_cell(data, column, value, row=3):
     data = data.astype({column: object})
     data.loc[row, column] = value
     return data
+
+
+def labelled(data, labels):
+    return binary(data.astype({"treat": int}), "to_stata", value_labels={"treat": labels})
+
+
+def test_stata_labels_keep_their_meaning(data, run):
+    expected = fit(data, "y ~ treat * x | pair").params["treat"]
+    content = labelled(data.assign(treat=1 + data["treat"]), {1: "placebo", 2: "drug"})
+    found = parsed(run(content, "--json", formula="y ~ treat * x | pair"))
+    assert found["params"]["treat[T.drug]"] == pytest.approx(expected)
+    assert "treat[T.drug]" in run(content, "--model", "ipw")[1]
+    assert "treat[T.drug]" in run(content, command="compare")[1]
+    content = labelled(data.assign(treat=2 - data["treat"]), {1: "Yes", 2: "No"})
+    found = parsed(run(content, "--json", formula="y ~ treat + x + I(treat * x) | pair"))
+    assert found["params"]["treat"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("form", ["decimal commas", "Excel", "Stata", "Parquet"])
+def test_text_in_an_expression_affects_only_its_own_column(data, run, form):
+    data = data.assign(dose=(data.index % 5) * 0.1 + 0.5).round(2)
+    formula = 'y ~ treat + I((dose >= 0.7) | (g == "a")) + I(x * g.isin(["b"])) | pair'
+    stored = data.astype({"dose": "float32"}) if form in ("Stata", "Parquet") else data
+    assert_reports(parsed(run(FORMS[form](stored), "--json", formula=formula)), fit(data, formula))
+
+
+def test_reasonable_files_that_look_odd(data, run):
+    data = data.replace({"g": {"a": "no", "b": "yes", "Genève": "former"}})
+    data = data.assign(pair=data.index // 2).rename(columns={"x": "b.l", "pair": "set.id"})
+    formula = "y ~ treat + b.l + g | set.id"
+    found = parsed(run('The 5" study, "new\n' + csv(data) + "\n", "--json", formula=formula))
+    assert_reports(found, fit(data, formula))
+
+
+def test_suspicious_values_are_pointed_out(data, run):
+    assert "holds 0, 1 and 9" in run(csv(with_cell(data, "treat", 9)))[2]
+    assert "Only some values" in run(labelled(with_cell(data, "treat", 3), {0: "a", 1: "b"}))[2]
+    assert "'1,234' on line 5 was read as thousands" in run(csv(with_cell(data, "x", "1,234")))[2]
+    assert "line 602" in run(csv(data.assign(note="a,b")) + "900,1\n")[2]
 
 
 def thousands(data, mark):
@@ -213,6 +252,34 @@ def thousands(data, mark):
         (lambda d: "", [], "empty"),
         (lambda d: csv(d[:0]), [], "no rows"),
         (lambda d: csv(d.assign(pair=d["site"])), [], "--model set-probit"),
+        (lambda d: workbook(Data=with_cell(d, "g", "#N/A")), [], "'g' has '#ERROR' on line 7"),
+        (lambda d: csv(with_cell(d, "pair", "NULL")), [], "'pair' has 'NULL' on line 5"),
+        (lambda d: csv(d.assign(x=d["w"] + 0.5)), ["--decimal", ","], "check --decimal"),
+        (lambda d: csv(d.assign(x=d["w"].astype(str) + " kg")), [], "must hold plain numbers"),
+        (
+            lambda d: csv(d.assign(x="2021-03-0" + d["w"].astype(str))),
+            [],
+            "must hold plain numbers",
+        ),
+        (lambda d: csv(with_cell(thousands(d, "."), "x", "950"), sep="\t"), [], "--decimal"),
+        (
+            lambda d: csv(d).replace(",a,", ',"a,', 1).replace(",Genève,", ',Genève",', 9),
+            [],
+            "quotation mark",
+        ),
+        (lambda d: binary(d.assign(x=[[1]] * 600), "to_parquet"), [], "lists"),
+        (
+            lambda d: binary(d.assign(pair=np.float32(2e7 + d.index // 2)), "to_stata"),
+            [],
+            "lost digits",
+        ),
+        (
+            lambda d: labelled(
+                with_cell(d.assign(treat=2 - d["treat"]), "treat", 9), {1: "Yes", 2: "No"}
+            ),
+            [],
+            "yes and no, but has '9' on row 4",
+        ),
         (csv, ["--sheet", "One"], "for Excel files"),
         (csv, ["--encoding", "klingon"], "not known"),
         (csv, ["--cov-type", "cluster"], "--cluster COLUMN"),

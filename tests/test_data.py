@@ -65,7 +65,7 @@ def test_outcome_types(study, kind):
     [
         (lambda y: y + 1, r"values 1, 2\..*I\(y == 2\)"),
         (lambda y: y.map({1: "case", 0: "control"}), r"'case', 'control'.*I\(y == 'case'\)"),
-        (lambda y: y + (y.index == 5) * 7, r"values 0, 1, [78]"),
+        (lambda y: y + (y.index == 5) * 7, r"values 0, 1, [78].*I\(y == 1\)"),
     ],
 )
 def test_other_outcomes_are_refused(study, recode, message):
@@ -241,6 +241,7 @@ def test_python_in_formulas_also_predicts(study):
         ("y ~ treat + log(x) | pair", r"np\.log"),
         ("y ~ treat + np.log(x) | pair", r"'np.log\(x\)' is undefined in \d+ rows"),
         ("y ~ treat + I(1 / w) | pair", "infinite"),
+        ("y ~ treat + I(w^2) | pair", r"I\(x\*\*2\)"),
         ("y ~ treat + I(g + 1) | pair", "Cannot evaluate"),
         ("y ~ treat + blood lead | pair", r'Q\("name"\)'),
         ("y ~ treat + | pair", "Cannot read"),

@@ -30,7 +30,9 @@ class Comparison(pd.DataFrame):
         frame = pd.DataFrame(self).drop(columns=["term", "note"], errors="ignore")
         notes = pd.DataFrame(self).get("note", pd.Series(dtype=str))
         alike = notes[notes != ""].groupby(notes, sort=False).groups
-        return frame, [f"{', '.join(map(str, names))}: {note}" for note, names in alike.items()]
+        lines = [f"{', '.join(map(str, names))}: {note}" for note, names in alike.items()]
+        terms = dict.fromkeys(self.get("term", []))
+        return frame, [f"Treatment: {', '.join(terms)}."] * bool(terms) + lines
 
     def __repr__(self) -> str:
         frame, notes = self._parts()
@@ -156,7 +158,7 @@ def compare(
             found = estimate(alpha, cov_type=cov_type, cov_kwds=cov_kwds)
         except PairProbitError as error:
             rows[name] = {
-                "term": design.treatment.name,
+                "term": design.treatment_label,
                 "scale": scale,
                 "note": f"Not fitted. {error}",
             }

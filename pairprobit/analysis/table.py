@@ -125,8 +125,7 @@ def tabulate(sample: Sample, alpha: float) -> PairedTable:
     weights = sample.rows.weights
     incomplete = weights @ (sample.groups.sizes < 2)
     counts = map(int, [*cells, incomplete, weights.sum() - incomplete - cells.sum()])
-    name = sample.design.names[sample.design.treatment.columns[0]]
-    return PairedTable(name, *counts, mcnemar, effects, alpha)  # type: ignore[call-arg]
+    return PairedTable(sample.design.treatment_label, *counts, mcnemar, effects, alpha)  # type: ignore[call-arg]
 
 
 def paired_table(

@@ -65,8 +65,11 @@ def _study(arguments: Namespace) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     cov_type = arguments.cov_type or ("cluster" if arguments.cluster else "nonrobust")
     if arguments.cluster and cov_type.lower() != "cluster":
         raise PairProbitError(f"--cluster does not go with --cov-type {cov_type}. Leave one out.")
-    data = read_study(arguments, Needs.of(arguments.formula, arguments.cluster, arguments.weights))
-    build = {"treatment": arguments.treatment, "freq_weights": arguments.weights, "eval_env": {}}
+    needs = Needs.of(arguments.formula, arguments.cluster, arguments.weights)
+    data, treatment = read_study(arguments, needs), arguments.treatment
+    if treatment and treatment not in needs:
+        treatment = {name.casefold(): name for name in needs}.get(treatment.casefold(), treatment)
+    build = {"treatment": treatment, "freq_weights": arguments.weights, "eval_env": {}}
     fit = {"cov_type": cov_type, "cov_kwds": arguments.cluster and {"groups": arguments.cluster}}
     return data, build, fit | ({"firth": True} if arguments.firth else {})
 
@@ -112,7 +115,7 @@ def _save_forest(table: Any, path: str) -> None:
     pyplot.switch_backend("agg")
     figure = pp.plots.forest(table)[0].figure
     try:
-        if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        if Path(path).suffix[1:].lower() not in ("png", "pdf", "svg", "eps", "jpg", "tiff"):
             raise PairProbitError(
                 f"--plot needs a name ending in .png, .pdf or .svg, not {path!r}."
             )
@@ -162,7 +165,7 @@ def _reproduce(arguments: Namespace, caught: list[Any]) -> str:
         n_jobs=arguments.jobs,
         progress=sys.stderr.isatty(),
     )
-    return report(figures)
+    return report(figures, arguments.reps)
 
 
 def run(arguments: Namespace) -> int:

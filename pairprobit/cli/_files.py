@@ -10,12 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from .._common import listing, nearest
+from .._common import listing, nearest, warn
 from ..data.table import YES_NO
-from ..exceptions import DataError, PairProbitError
-from ._needs import Needs
+from ..exceptions import DataError, PairProbitError, PairProbitWarning
+from ._columns import EXCEL_ERROR, Reader
+from ._needs import Needs, Use
+from ._numbers import decimal_mark
 from ._text import HEADER_ROWS, read_text
-from ._values import Reader, decimal_mark
 
 Cells = tuple[dict[str, Any], Reader]
 
@@ -48,12 +49,11 @@ def _read_excel(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
     hint = f" That is in sheet {name!r}; choose another with --sheet." if len(headers) > 1 else ""
     body = sheets[name].iloc[row + 1 :]
     body = body[(body != "").any(axis=1)]
-    body = body.where(body.notna(), "#ERROR")  # pandas reads #DIV/0! and the like as NaN
+    body = body.where(body.notna(), EXCEL_ERROR)  # pandas reads #DIV/0! and the like as NaN
     cells = {key: body[j] for key, j in needs.positions(header, hint).items()}
     for key in (key for key in cells if needs[key].id_only):  # Excel's whole numbers are floats
-        cells[key] = pd.Series(
-            [float(v) if type(v) is int else v for v in cells[key]], dtype=object
-        )
+        ids = [float(v) if type(v) is int else v for v in cells[key]]
+        cells[key] = pd.Series(ids, body.index, dtype=object)
     numeric = (key for key in cells if needs[key].as_number)
     texts = ((key, v.strip()) for key in numeric for v in cells[key] if isinstance(v, str))
     decimal = arguments.decimal or decimal_mark(texts, None)
@@ -62,25 +62,36 @@ def _read_excel(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
 
 def _columns(frame: pd.DataFrame, arguments: Namespace, needs: Needs) -> Cells:
     cells = {name: frame.iloc[:, j] for name, j in needs.positions(list(frame.columns)).items()}
-    return cells, Reader(arguments.decimal, ".", lambda i: f"row {i + 1}")
+    return cells, Reader(arguments.decimal, ",", lambda i: f"row {i + 1}")
+
+
+def _with_labels(raw: bytes, codes: pd.Series, use: Use) -> pd.Series:
+    """A Stata variable's labels if they serve better than its codes."""
+    name = codes.name
+    try:
+        labelled = pd.read_stata(io.BytesIO(raw), columns=[name])[name]
+    except ValueError:
+        warn(PairProbitWarning(f"The labels of {name!r} repeat, so its codes were used."))
+        return codes
+    found = labelled.dropna().unique().tolist()
+    labels = [label for label in found if isinstance(label, str)]
+    answers = {YES_NO.get(label.strip().lower()) for label in labels}
+    if use.words or answers == {True, False}:
+        return labelled
+    if 0 < len(labels) < len(found):
+        message = f"Only some values of {name!r} have labels ({listing(labels)})."
+        warn(PairProbitWarning(f"{message} All its codes were used, and none as missing."))
+        return codes
+    as_codes = use.computed or not labels or codes.dropna().isin([0, 1]).all()
+    return codes if as_codes else labelled
 
 
 def _read_stata(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
-    """Labelled values become categories, unless the codes are 0/1 or are used as numbers."""
     frame = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
     cells, reader = _columns(frame, arguments, needs)
     for name, codes in cells.items():
-        use = needs[name]
-        if use.identifies or codes.dtype.kind not in "if" or codes.nunique() > 2000:
-            continue
-        labelled = pd.read_stata(io.BytesIO(raw), columns=[codes.name])[codes.name]
-        labels = labelled.dropna().unique().tolist()
-        if all(isinstance(label, str) for label in labels):
-            answers = all(label.strip().lower() in YES_NO for label in labels)
-            coded = use.computed or (codes.dropna().isin([0, 1]).all() and not answers)
-            if use.words or not coded:
-                cells[name] = labelled
-                use.as_number = False
+        if codes.dtype.kind in "if" and not needs[name].id_only:
+            cells[name] = _with_labels(raw, codes, needs[name])
     return cells, reader
 
 
@@ -92,6 +103,8 @@ def _read_parquet(raw: bytes, arguments: Namespace, needs: Needs) -> Cells:
 
 
 def _kind(raw: bytes) -> str:
+    if raw.startswith(b"PK\x03\x04") and not (b"docProps/" in raw or b"xl/workbook" in raw):
+        raise DataError("The file is a zip archive. Unpack it, or save the data as CSV or .xlsx.")
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return "Excel"
     if raw.startswith(b"PAR1") and b"\0" in raw:

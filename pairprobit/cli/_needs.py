@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._common import listing, nearest
-from ..data.formula import column_name, names_in, parse, syntax
+from ..data.formula import DOTTED, column_name, names_in, parse, syntax
 from ..data.scope import is_builtin
 from ..exceptions import DataError
 
@@ -18,14 +18,36 @@ class Use:
 
     optional: bool = True  # the name may be one of Python's and not a column
     identifies: bool = False  # as an id or cluster
-    as_number: bool = False  # bare, or in arithmetic
-    computed: bool = False  # in arithmetic
+    outcome: bool = False  # as the outcome itself
+    bare: bool = False  # as it is, so as numbers or categories
+    computed: bool = False  # in arithmetic, or compared with a number
     as_category: bool = False  # inside C()
-    words: list[str] = field(default_factory=list)  # text beside it, as in I(arm == "B")
+    words: list[str] = field(default_factory=list)  # what it is compared with, as in arm == "B"
+
+    @property
+    def as_number(self) -> bool:
+        return self.bare or self.computed
 
     @property
     def id_only(self) -> bool:
         return not (self.as_number or self.as_category or self.words)
+
+    def note(self, node: ast.AST, parents: dict[ast.AST, ast.AST]) -> None:
+        """Record one appearance, judging by what is done to it directly."""
+        parent = parents.get(node)
+        if isinstance(parent, ast.Call) and column_name(parent.func) == "C":
+            self.as_category = True
+            return
+        while isinstance(parent, ast.Attribute):  # as in g.isin(["a", "b"])
+            node, parent = parent, parents.get(parent)
+        beside = [c for c in ast.iter_child_nodes(parent) if c is not node] if parent else []
+        beside += [item for c in beside for item in getattr(c, "elts", getattr(c, "keys", []))]
+        constants = [c.value for c in beside if isinstance(c, ast.Constant)]
+        words = [value for value in constants if isinstance(value, str)]
+        arithmetic = isinstance(parent, ast.BinOp | ast.UnaryOp)
+        self.words += words
+        self.computed |= not words and (arithmetic or bool(constants))
+        self.bare |= not (words or arithmetic or constants)
 
 
 def tidy(name: Any) -> str:
@@ -41,29 +63,27 @@ class Needs(dict[str, Use]):
         parts, needs = parse(formula), cls()
         for code in [parts.outcome, *parts.factors]:
             needs._note(code)
+        if outcome := column_name(syntax(parts.outcome)):
+            needs[outcome].outcome = True
         for name in filter(None, [*parts.groups, cluster, weights]):
             use = needs.setdefault(name, Use())
             use.optional = False
             use.identifies |= name in (*parts.groups, cluster)
-            use.as_number |= name == weights
+            use.computed |= name == weights
         return needs
 
     def _note(self, code: str) -> None:
         tree = syntax(code)
-        calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-        quoted = [call.args[0] for call in calls if column_name(call)]
-        wrapped = [column_name(c.args[0]) for c in calls if column_name(c.func) == "C" and c.args]
-        constants = (
-            n.value for n in ast.walk(tree) if isinstance(n, ast.Constant) and n not in quoted
-        )
-        words = [value for value in constants if isinstance(value, str)]
-        for name in names_in(code)[0]:
-            use = self.setdefault(name, Use())
-            use.optional &= name != column_name(tree) and (is_builtin(name) or name in ("np", "pd"))
-            use.as_category |= name in wrapped
-            use.as_number |= name not in wrapped and not words
-            use.computed |= name not in (*wrapped, column_name(tree)) and not words
-            use.words += words
+        if DOTTED.fullmatch(code):
+            tree = ast.Name(code)
+        parents = {child: node for node in ast.walk(tree) for child in ast.iter_child_nodes(node)}
+        names = [code] if isinstance(tree, ast.Name) else names_in(code)[0]
+        for node in ast.walk(tree):
+            name = column_name(node)
+            if name is not None and name in names:
+                use = self.setdefault(name, Use())
+                use.optional &= node is not tree and (is_builtin(name) or name in ("np", "pd"))
+                use.note(node, parents)
 
     def _candidates(self, name: str, header: Sequence[Any]) -> list[int]:
         names, wanted = list(map(tidy, header)), tidy(name)
@@ -92,6 +112,6 @@ class Needs(dict[str, Use]):
             if places:
                 found[name] = places[0]
             elif not use.optional:
-                options = filter(None, map(tidy, header))
+                options = filter(None, (tidy(cell)[:40] for cell in header))
                 raise DataError(f"The file has no column {name!r}. {nearest(name, options)}{hint}")
         return found

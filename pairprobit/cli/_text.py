@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._common import warn
 from ..exceptions import DataError, PairProbitWarning
+from ._columns import MISSING, Reader
 from ._needs import Needs
-from ._values import MISSING, Reader, decimal_mark
+from ._numbers import decimal_mark, usual_mark
 
 HEADER_ROWS = 100  # how far down the header may be
 _SAMPLE_ROWS = 500
@@ -117,6 +119,26 @@ class _Body:
                 **options,
             )
 
+    def pads_with_zeros(self) -> bool:
+        """Whether any field starts with a needless 0, as the id 007 does."""
+        data = np.frombuffer(self.raw, np.uint8)
+        for start in range(0, len(data), 2**18):
+            part = data[start : start + 2**18 + 2]
+            opens = (part[:-2] <= ord('"')) | (part[:-2] == ord(self.sep))
+            if (opens & (part[1:-1] == ord("0")) & (part[2:] - ord("0") < 10)).any():
+                return True
+        return bool(re.match(rb"0\d", self.raw))
+
+    def looks_even(self, rows: int, gaps: bool) -> bool:
+        """A quick test that no row is short, which leaves `gaps` in the last column, and that
+        no quoted cell spans lines.
+        """
+        quoted = b"".join(self.raw.split(b'"')[1::2]) if b'"' in self.raw else b""
+        sep, expected = self.sep.encode(), (len(self.header) - 1) * rows
+        return b"\n" not in quoted and not (
+            gaps and self.raw.count(sep) - quoted.count(sep) < expected
+        )
+
     def check_widths(self) -> int:
         """The most fields in a record, once sure that no value has slipped into another column."""
         widest, short = len(self.header), []
@@ -126,7 +148,14 @@ class _Body:
                 raise DataError(
                     f"The header has {len(self.header)} columns, but {self.place(row)} has more "
                     f"values, ending in {extra!r}. Name every column, and quote any value that "
-                    f"holds {self.sep!r}; or, if that is not the separator, give --sep."
+                    f"holds {self.sep!r}; or, if that is not the separator, give --sep. Row names "
+                    "need a column name too."
+                )
+            inner = (line for cell in record if "\n" in cell for line in cell.split("\n")[1:])
+            if any(line.count(self.sep) >= max(len(self.header) - 1, 2) for line in inner):
+                raise DataError(
+                    f"A quotation mark on {self.place(row)} takes in the rows below it. Remove or "
+                    "close it."
                 )
             if len(record) < len(self.header) and "".join(record).strip():
                 short.append(row)
@@ -142,7 +171,11 @@ def _find_body(raw: bytes, separators: str, needs: Needs) -> _Body:
     candidates = [
         (needs.count(record), -line if needs.count(record) else 0, len(record), line, sep, record)
         for sep in separators
-        for line, record in islice(_records(raw, sep), HEADER_ROWS)
+        for text in (
+            raw,
+            raw[:100_000].rpartition(b"\n")[0].replace(b'"', b""),
+        )  # for a stray quote
+        for line, record in islice(_records(text, sep), HEADER_ROWS)
         if "".join(record).strip()
     ]
     if not candidates:
@@ -154,6 +187,12 @@ def _find_body(raw: bytes, separators: str, needs: Needs) -> _Body:
         header = header[:-1]
     start = sum(map(len, islice(io.BytesIO(raw), line)))
     return _Body(raw[start:], sep, header, line)
+
+
+def _whole(ids: pd.Series) -> bool:
+    """Whether the ids were read as whole numbers with all their digits."""
+    floats = ids.dropna() if ids.dtype.kind == "f" else None
+    return floats is None or bool(((floats % 1 == 0) & (floats.abs() < 1e15)).all())
 
 
 def read_text(raw: bytes, arguments: Namespace, needs: Needs) -> tuple[dict[str, Any], Reader]:
@@ -169,16 +208,23 @@ def read_text(raw: bytes, arguments: Namespace, needs: Needs) -> tuple[dict[str,
     if not body.raw or body.raw.isspace():
         raise DataError("The file has column names but no rows. Give one row for each member.")
 
-    usual = "," if body.sep == ";" else "."
+    def sampled(j: int) -> list[str]:
+        return [record[j].strip() for record in sample if j < len(record)]
+
     numeric = {name: j for name, j in positions.items() if needs[name].as_number}
-    cells = ((name, r[j].strip()) for r in sample for name, j in numeric.items() if j < len(r))
-    decimal = arguments.decimal or decimal_mark(cells, usual)
-    as_text = {
-        j: object for name, j in positions.items() if name not in numeric or needs[name].identifies
-    }
-    options = {"dtype": as_text, "decimal": "." if body.sep == "," else decimal or usual}
+    cells = ((name, text) for name, j in numeric.items() for text in sampled(j))
+    decimal = arguments.decimal or decimal_mark(cells, body.sep)
+    # Ids are far quicker to read as integers, which is safe if none is padded or long.
+    ids = [j for name, j in positions.items() if needs[name].id_only]
+    counted = [j for j in ids if "".join(sampled(j)).isdigit()]
+    counted = [] if counted and body.pads_with_zeros() else counted
+    plain = [j for name, j in numeric.items() if not needs[name].identifies] + counted
     if body.sep == decimal:  # the numbers are quoted, and pandas would read 1.234 as a decimal
-        options["dtype"] = dict.fromkeys(positions.values(), object)
+        plain = counted
+    options = {
+        "dtype": {j: object for j in positions.values() if j not in plain},
+        "decimal": "." if body.sep == "," else decimal or usual_mark(body.sep),
+    }
 
     width = len(body.header)
     if checked := max(map(len, sample), default=0) > width:
@@ -193,13 +239,14 @@ def read_text(raw: bytes, arguments: Namespace, needs: Needs) -> tuple[dict[str,
         row = re.search(r"row (\d+)", str(error))
         where = f" near line {body.header_line + int(row[1]) + 1}" if row else ""
         raise DataError(f"A quotation mark{where} is never closed. Remove or close it.") from None
-    # A short row leaves the last column empty, and the file with too few separators.
     gaps = frame[len(body.header) - 1].isna()
-    if not checked and gaps.any() and body.raw.count(body.sep.encode()) < (width - 1) * len(frame):
+    if not (checked or body.looks_even(len(frame), gaps.any())):
         body.check_widths()
-    mixed = [j for j in positions.values() if j not in as_text and frame[j].dtype == object]
-    if mixed:
-        frame[mixed] = body.parse(width, dtype=object)[mixed]
+    again = [
+        j for j in plain if frame[j].dtype == object or (j in counted and not _whole(frame[j]))
+    ]
+    if again:
+        frame[again] = body.parse(width, dtype=object)[again]
     empty = frame[gaps].isna().all(axis=1)
     frame = frame.drop(empty.index[empty]) if empty.any() else frame
-    return {name: frame[j] for name, j in positions.items()}, Reader(decimal, usual, body.place)
+    return {name: frame[j] for name, j in positions.items()}, Reader(decimal, body.sep, body.place)

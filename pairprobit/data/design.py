@@ -52,6 +52,12 @@ class Design:
         return list(dict.fromkeys(v for code in codes for v in self.factors[code].variables))
 
     @property
+    def treatment_label(self) -> str:
+        """The treatment's column, which names the treated level; its term if it has several."""
+        first, *more = self.treatment.columns
+        return self.treatment.name if more else self.names[first]
+
+    @property
     def interactions(self) -> list[Term]:
         """The other terms that depend on the treatment."""
         treatment = set(self.variables_of(self.treatment.factors))

@@ -30,6 +30,8 @@ class Factor:
     @classmethod
     def resolve(cls, code: str, table: Table, names: Mapping[str, Any]) -> "Factor":
         """Find each name. An array of the caller's with a value a row joins the table."""
+        if code in table:
+            return cls(code, code, [code])
         values, functions = names_in(code)
         factor = cls(code, column_name(syntax(code)), [])
         for name in values:

@@ -9,6 +9,8 @@ import patsy
 
 from ..exceptions import FormulaError
 
+DOTTED = re.compile(r"[^\W\d]\w*(\.\w+)+")  # a column name as R makes them
+
 _EXAMPLE = "'y ~ treat + x | pair'"
 _TOKEN = re.compile(r"""(["'])(?:\\.|(?!\1).)*\1|[\w.]+\s*[(\[]|\S""", re.DOTALL)
 
@@ -69,6 +71,10 @@ def column_name(node: ast.AST) -> str | None:
 def names_in(code: str) -> tuple[list[str], list[str]]:
     """The names that a factor reads as values, and those that it calls."""
     nodes = list(ast.walk(syntax(code)))
+    for node in nodes:
+        match node:
+            case ast.BinOp(_, ast.BitXor(), ast.Constant()):
+                raise FormulaError(f"In {code!r}, ^ is not a power. Write a square as I(x**2).")
     called = [n.func for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]
     bound = {n.arg for n in nodes if isinstance(n, ast.arg)}
     bound |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
@@ -79,7 +85,7 @@ def names_in(code: str) -> tuple[list[str], list[str]]:
 def _group_columns(text: str) -> tuple[str, ...]:
     names = []
     for part in _split(text, ":"):
-        name = column_name(syntax(part)) if part else None
+        name = part if DOTTED.fullmatch(part) else column_name(syntax(part or "0"))
         if name is None:
             raise FormulaError(
                 f"After the bar, name the column of pair ids, as in {_EXAMPLE}, not {text!r}. "

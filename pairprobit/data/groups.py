@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._common import Array, listing
 from ..exceptions import DataError
-from .table import Column, blank_labels, is_missing
+from .table import Column, blank_labels, is_missing, plain
 
 PAIR = 2
 LARGEST_SET = 200
@@ -22,6 +22,13 @@ def number(column: Column) -> tuple[Array, Array]:
         starts = np.append(True, column[1:] != column[:-1])
         return np.cumsum(starts) - 1, column[starts]
     codes, ids = pd.factorize(column)
+    if ids.dtype.kind == "f":
+        values = plain(ids[~is_missing(ids)])
+        if np.abs(values).max(initial=0) > 2.0 ** (np.finfo(values.dtype).nmant + 1):
+            raise DataError(
+                f"Ids such as {np.abs(values).max():.0f} are stored as floating-point numbers too "
+                "short to hold them, and may have lost digits. Store them as text or integers."
+            )
     void = blank_labels(ids) | is_missing(ids)
     if void.any():
         codes = np.append(np.where(void, -1, np.cumsum(~void) - 1), -1)[codes]

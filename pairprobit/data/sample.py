@@ -129,10 +129,13 @@ def as_outcome(column: Column, name: str) -> Array:
     answers = [_yes_or_no(value) for value in values]
     if None in answers:
         values.sort(key=lambda v: (0, v) if isinstance(v, int | float) else (1, str(v)))
-        example = values[0] if isinstance(values[0], str) else values[-1]
+        likely = [v for v in values if _yes_or_no(v) and False in answers or str(v).lower() == "t"]
+        example = (likely or [values[0] if isinstance(values[0], str) else values[-1]])[0]
         raise DataError(
             f"The outcome {name!r} must be 0/1, True/False or yes/no, but it has the values "
             f"{listing(values)}. Say which value counts as yes, as in I({name} == {example!r})."
+            + " First set any code for an unknown outcome to missing."
+            * (len(values) > 2)
         )
     return np.array(answers)[codes]
 

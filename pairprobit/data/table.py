@@ -17,7 +17,7 @@ YES_NO = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false"
 _NUMBERS = {"integer": np.int64, "boolean": bool} | dict.fromkeys(
     ["floating", "mixed-integer-float", "decimal"], float
 )
-_WIDEST = {"i": np.int64, "u": np.int64, "f": float, "b": bool}
+_WIDEST = {"i": np.int64, "u": np.int64, "b": bool}
 
 
 def is_polars(value: Any) -> bool:
@@ -64,7 +64,13 @@ def blank_labels(labels: Column) -> Array:
 
 
 def plain(column: Column) -> Column:
-    """A column without missing values, its numbers as 64-bit numpy arrays or booleans."""
+    """A column without missing values, its numbers and booleans as numpy arrays.
+
+    Integers are widened, so that they cannot overflow. Floats are not, since a 32-bit 0.7
+    would then fall short of 0.7.
+    """
+    if column.dtype.kind == "f":
+        return np.asarray(column, dtype=getattr(column.dtype, "numpy_dtype", None))
     if isinstance(column, pd.Categorical):
         return column
     if column.dtype.kind in _WIDEST:

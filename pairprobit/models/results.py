@@ -304,7 +304,7 @@ class Results(LikelihoodModelResults):
         counts, unit = self.sample, f"{self.model._unit}s"
         facts = {
             "Dep. Variable": str(yname or self.model.endog_names),
-            "Treatment": self.model.treatment,
+            "Treatment": self.model._design.treatment_label,
             f"No. {unit}": f"{counts.groups:,}",
             f"Incomplete {unit}": f"{counts.incomplete:,}",
             f"Concordant {unit}": f"{counts.concordant:,}",

@@ -91,8 +91,8 @@ def simulate_pairs(
         ``tau``.
     """
     count = whole_number("n_pairs", n_pairs)
-    named = coefs
-    if not isinstance(coefs, Mapping):
+    named = dict(coefs) if isinstance(coefs, Mapping | pd.Series) else {}
+    if not isinstance(coefs, Mapping | pd.Series):
         named = {f"x{j + 1}": value for j, value in enumerate(np.atleast_1d(coefs))}
     if taken := {"pair", "member", "treat", "y", "tau"} & set(named):
         raise PairProbitError(f"{listing(taken)} names another column. Rename the covariate.")

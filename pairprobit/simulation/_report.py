@@ -31,8 +31,13 @@ def _section(table: str, rows: pd.DataFrame) -> str:
     return f"{spec['title']}\n{text}\n{wrap(*filter(None, notes))}".rstrip()
 
 
-def report(figures: pd.DataFrame) -> str:
+def report(figures: pd.DataFrame, reps: int) -> str:
     """Every figure, table by table, and then the count of each verdict."""
     sections = [_section(table, rows) for table, rows in figures.groupby("table", sort=False)]
     counts = pd.crosstab(figures["table"], figures["verdict"], margins=True, margins_name="all")
-    return "\n\n".join([wrap(_PREAMBLE), *sections, f"Figures by verdict\n{counts}"])
+    sections.append(f"Figures by verdict\n{counts}")
+    if reps < 20:
+        sections.append(
+            f"With {reps} repetitions the tolerances are wide, so agreement says little."
+        )
+    return "\n\n".join([wrap(_PREAMBLE), *sections])

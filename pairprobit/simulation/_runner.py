@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import PerfectSeparationError
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
-from .._common import COLLECTED, Array, check_fraction, listing, whole_number, wrap
-from ..exceptions import PairProbitError
+from .._common import COLLECTED, Array, check_fraction, listing, warn, whole_number, wrap
+from ..exceptions import PairProbitError, PairProbitWarning
 
 _FIELDS = ["rep", "estimator", "parameter", "estimate", "ci_lower", "ci_upper", "status", "message"]
 
@@ -196,4 +196,12 @@ def monte_carlo(
             "Give estimators as {'name': function} and truth as {'parameter': value}."
         )
     study = Study(generate, estimators, truth, np.random.SeedSequence(seed), alpha)
-    return run_studies([study], reps, n_jobs, progress)[0]
+    (outcome,) = run_studies([study], reps, n_jobs, progress)
+    seen = set(outcome.estimates["parameter"]) - {""}
+    if seen and set(truth) - seen:
+        warn(
+            PairProbitWarning(
+                f"No estimator reported {listing(set(truth) - seen)}, named in truth."
+            )
+        )
+    return outcome
