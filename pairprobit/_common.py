@@ -79,4 +79,8 @@ def check_fraction(name: str, value: Any) -> None:
 def whole_number(name: str, value: Any, least: int = 1) -> int:
     if not (isinstance(value, numbers.Real) and float(value) >= least and value % 1 == 0):
         raise PairProbitError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(float(value))
+    return int(value)  # type: ignore[call-overload]
+
+
+def generator(seed: Any) -> np.random.Generator:
+    return np.random.default_rng(whole_number("seed", seed, 0) if np.isscalar(seed) else seed)

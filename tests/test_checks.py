@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import Logit, Probit, fit, normal_cells
+from helpers import Logit, Probit, fit, normal_cells, table_data
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
@@ -153,3 +153,16 @@ def test_sample_size_is_the_least_that_serves(effect, tau):
     pairs = pp.sample_size(effect, 0.9, tau)
     powers = pp.power(effect, np.arange(max(pairs - 40, 1), pairs + 1), tau)
     assert powers[:-1].max() < 0.9 <= powers[-1]
+
+
+@pytest.mark.filterwarnings("ignore::pairprobit.DroppedColumnWarning")
+@pytest.mark.parametrize("terms", ["treat * sex", "treat + treat:sex"])
+def test_a_trait_that_interacts_keeps_its_main_effect(terms):
+    cells = np.round(1e7 * np.r_[normal_cells(1, -3, 0.5), normal_cells(0.5, 0, 0.5)])
+    data = table_data(2, 2, 2, 2).assign(sex=np.tile([0, 0, 1, 1], 4))
+    data["w"] = np.repeat(cells.reshape(2, 4).T, 2)
+    res = Probit.from_formula(f"y ~ {terms} | pair", data, freq_weights="w").fit()
+    check = pp.check_heterogeneity(res)
+    assert_allclose([check.mean, check.sd, check.implied_bias], [-3, 0.5, 0.338], atol=2e-3)
+    plain = (cells[1::4].sum() - cells[2::4].sum()) / cells.sum()
+    assert_allclose(pp.treatment_effects(res).loc["ATE", "estimate"], plain, rtol=0.05)

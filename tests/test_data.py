@@ -8,7 +8,7 @@ import patsy
 import polars as pl
 import pyarrow as pa
 import pytest
-from helpers import FORMULA, IPW, MODELS, Heckman, Logit, Probit, assert_same_fit, fit
+from helpers import FORMULA, IPW, MODELS, Heckman, Logit, Probit, assert_same_fit, fit, repeated
 from numpy.testing import assert_allclose
 
 import pairprobit as pp
@@ -280,3 +280,62 @@ def test_an_id_as_a_factor_is_refused_before_any_matrix(term, monkeypatch):
     monkeypatch.setattr(patsy, "design_matrix_builders", None)
     with pytest.raises(pp.FormulaError, match="over 2,000 columns"):
         fit(data, f"y ~ treat + {term} | pair")
+
+
+def test_an_index_is_never_a_design_column(study):
+    named = study.rename_axis("subject")
+    assert Probit(named["y"], named["treat"], named["pair"]).exog_names == ["treat"]
+    a, b = (study[study["member"] == m].set_index("pair") for m in "AB")
+    wide = Heckman.from_wide(a["y"], b["y"], a["treat"], a["x"], b["x"])
+    assert_same_fit(wide.fit(), fit(study, model=Heckman))
+
+
+def test_series_that_do_not_line_up_are_refused(study):
+    a, b = (study[study["member"] == m].set_index("pair") for m in "AB")
+    with pytest.raises(pp.DataError, match="'y_b'.*another order"):
+        Probit.from_wide(a["y"][1:], b["y"][:-1], a["treat"][1:])
+    with pytest.raises(pp.DataError, match="groups.*another order"):
+        Probit(study["y"], study[["treat"]].to_numpy(), study["pair"][::-1])
+    with pytest.raises(pp.FormulaError, match="names alone"):
+        fit(study, "y ~ treat + I(study.x > 0) | pair")
+
+
+def test_wide_arguments_go_by_pair_and_columns_by_name(study):
+    study["z"], study["p"] = study["x"] ** 2, np.tile([0.6, 0.4], 300)
+    a, b = (study[study["member"] == m].set_index("pair") for m in "AB")
+    arrays = a["y"], b["y"], a["treat"], a[["x", "z"]], b[["z", "x"]].rename(columns={"z": "z_b"})
+    wide = Probit.from_wide(*arrays).fit(cov_type="cluster", cov_kwds={"groups": a["site"]})
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}
+    assert_same_fit(wide, fit(study, "y ~ treat + x + z | pair", **options))
+    known = IPW.from_formula(FORMULA, study, propensity="p")
+    assert_same_fit(IPW.from_wide(*arrays, propensity=a["p"]).fit(), known.fit())
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        ("treat + b:x", ["treat", "b[False]:x", "b[True]:x"]),
+        ("b + b:x", ["b[T.True]", "b[False]:x", "b[True]:x"]),
+        ("b + g", ["b[T.True]", "g[a]", "g[b]", "g[c]"]),
+    ],
+)
+def test_booleans_do_not_bring_back_an_intercept(study, terms, expected):
+    model = Heckman.from_formula(f"y ~ {terms} - 1 | pair", study.assign(b=study["x"] > 0))
+    assert model.exog_names == [*expected, "sigma"]
+
+
+def test_transforms_learn_from_the_weights(study):
+    formula = "y ~ treat * center(x) + bs(np.abs(x), df=4) | pair"
+    weighted = Probit.from_formula(formula, study, freq_weights="w")
+    assert_same_fit(weighted.fit(), fit(repeated(study), formula))
+
+
+def test_32_bit_floats_are_compared_and_ranked_as_such(study):
+    study["z"] = study["x"].abs().round(1)
+    short, formula = (
+        study.astype({"x": "float32", "z": "float32"}),
+        "y ~ treat + I(z >= 0.7) | pair",
+    )
+    assert_same_fit(fit(short, formula), fit(study, formula))
+    with pytest.warns(pp.DroppedColumnWarning, match="collinear"):
+        fit(short, "y ~ treat + x + I(x * 2.54) | pair")

@@ -152,3 +152,12 @@ def test_units_and_origins_do_not_matter(study, model, scale, shift):
     if model in LIKELIHOODS:
         assert_allclose(moved.llr, plain.llr)
         assert_allclose(moved.lr_test("x").statistic, plain.lr_test("x").statistic)
+
+
+def test_a_shift_inside_an_interaction_changes_no_test_or_effect(study):
+    study["x"] = (study["x"] * 64).round() / 64
+    plain, moved = (fit(study.assign(x=study["x"] + s), "y ~ treat * x | pair") for s in (0, 1e8))
+    for test in ("wald_test", "lr_test", "score_test"):
+        statistics = (getattr(res, test)(["treat", "treat:x"]).statistic for res in (plain, moved))
+        assert_allclose(*statistics, rtol=1e-5)
+    assert_allclose(pp.treatment_effects(moved), pp.treatment_effects(plain), rtol=1e-4)

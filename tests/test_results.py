@@ -197,3 +197,14 @@ def test_inherited_covariances(study, model):
     assert_allclose(res.covjac, np.linalg.inv(scores.T @ scores), rtol=1e-7)
     assert_allclose(res.covjhj, bread @ scores.T @ scores @ bread, rtol=1e-7)
     assert len(scores) == res.nobs
+
+
+@pytest.mark.parametrize("model", [Probit, Heckman, pp.ConditionalSetProbit])
+def test_predictions_from_sparse_input(study, model):
+    res = fit(study, model=model)
+    assert np.isnan(res.predict({"treat": [0, 1], "x": np.nan, "pair": 1})).all()
+    expected = res.predict(pd.DataFrame({"treat": [0, 1], "x": 0.0, "pair": 1}))
+    assert_allclose(res.predict({"treat": [0, 1], "x": 0.0, "pair": 1}), expected)
+    x = sm.add_constant(study[["treat", "x"]].to_numpy())
+    bare = model(study["y"].to_numpy(), x, study["pair"].to_numpy()).fit()
+    assert_allclose(bare.predict(x, which="linear"), res.predict(which="linear"))

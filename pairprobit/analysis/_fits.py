@@ -1,5 +1,6 @@
 """What the analyses need from a fit."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._common import Array
 from ..data.design import numeric_design
+from ..data.table import Table
 from ..exceptions import UnsupportedError
 from ..models.heckman import HeckmanPairedProbit
 from ..models.results import Results
@@ -40,14 +42,36 @@ def require_treatment_only(res: Any, purpose: str) -> None:
         )
 
 
-def with_normal_effect(model: Any) -> tuple[Any, Array]:
-    """Heckman's model of a conditional model's complete pairs and kept columns, centred; and
-    the centre.
+def _traits(model: Any) -> Array:
+    """The traits of pairs with which the treatment interacts.
+
+    Their main effects cancel from a conditional fit, so they lie in the pair effect's mean.
     """
     sample = model._sample
-    x = model._kept(sample.x)
+    x = sample.x[:, :0]
+    if model._design.interactions:
+        x = sample.x
+        if sample.binary:
+            with suppress(UnsupportedError):
+                x = np.diff(sample.counterfactual("This"), axis=0)[0]
+    shared = (x == x[sample.groups.ends()[0][sample.groups.codes]]).all(axis=0)
+    return x[:, shared]
+
+
+def with_normal_effect(model: Any) -> tuple[Any, Array]:
+    """Heckman's model of a conditional model's complete pairs, with centred columns; and the
+    centre. The columns are those that the conditional model kept, and then any `_traits`.
+    """
+    sample = model._sample
+    x = np.hstack([model._kept(sample.x), _traits(model)])
     centre = x.mean(axis=0)
-    design = numeric_design([f"{name} " for name in model._names], None)
-    complete = sample.reweighted(sample.rows.weights * (sample.groups.sizes == 2))
-    centred = replace(complete, x=np.asfortranarray(x - centre), design=design, intercept=True)
-    return HeckmanPairedProbit._of(centred), centre
+    design = numeric_design(list(range(x.shape[1])), None)
+    table = Table(dict(enumerate(x.T)))
+    rows = replace(
+        sample.rows, table=table, weights=sample.rows.weights * (sample.groups.sizes == 2)
+    )
+    centred = replace(
+        sample, rows=rows, x=np.asfortranarray(x - centre), design=design, intercept=True
+    )
+    normal = HeckmanPairedProbit._of(centred)
+    return normal, centre[normal._basis.kept[1:] - 1]

@@ -42,6 +42,10 @@ class EffectBounds:
 
     def __repr__(self) -> str:
         allowed = f"The table allows effects from {self.lower:.3f} to {self.upper:.3f}."
+        if np.isinf(self.lower):
+            allowed = (
+                "Only an infinite effect reproduces the table, whose discordant pairs all agree."
+            )
         if self.empty:
             allowed = (
                 "The set of effects that reproduce the table is empty: the members' outcomes are "

@@ -10,7 +10,6 @@ import pandas as pd
 
 from .._common import check_fraction, wrap
 from ..data import sources
-from ..data.design import numeric_design
 from ..data.sample import Sample
 from ..exceptions import PairProbitError
 from ..models.covariance import Covariance
@@ -77,8 +76,10 @@ def _plain(sample: Sample, alpha: float, **options: Any) -> list[dict[str, Any]]
     row = {"pairs": pairs, "estimate": table.effects.iloc[0, 0], "std_err": np.nan, "note": ""}
     if table.treated_only or table.control_only:
         x = sample.x[:, sample.design.treatment.columns]
-        alone = replace(sample, x=x, design=numeric_design([table.treatment], None))
-        (row,) = _weighted(alone, alpha, **options)
+        design = sample.design
+        term = replace(design.treatment, columns=range(1))
+        alone = replace(design, terms=[term], names=[table.treatment], treatment=term)
+        (row,) = _weighted(replace(sample, x=x, design=alone), alpha, **options)
     if not options.get("cov_kwds"):
         row |= dict(
             table.effects.loc["risk_difference"], pvalue=table.mcnemar.loc["exact", "pvalue"]
@@ -111,7 +112,7 @@ def compare(
     formula, data, subset, groups, treatment, freq_weights, missing, eval_env
         As for the models' ``from_formula``.
     cov_type, cov_kwds
-        As for ``fit``.
+        As for ``fit``; "expected" applies to the two conditional estimators.
     firth : bool
         Penalise the two conditional estimators.
     alpha : float
@@ -136,7 +137,7 @@ def compare(
         missing=missing,
         eval_env=eval_env,
     )
-    Covariance.check(cov_type, cov_kwds)
+    kind, _ = Covariance.check(cov_type, cov_kwds)
     sample = read()
     uncentred = sample if sample.intercept else read(conditional=False)
     estimators: dict[str, tuple[str, Any]] = {
@@ -155,7 +156,8 @@ def compare(
     design, rows = sample.design, {}
     for name, (scale, estimate) in estimators.items():
         try:
-            found = estimate(alpha, cov_type=cov_type, cov_kwds=cov_kwds)
+            usual = kind == "expected" and not name.startswith("Conditional")
+            found = estimate(alpha, cov_type="nonrobust" if usual else kind, cov_kwds=cov_kwds)
         except PairProbitError as error:
             rows[name] = {
                 "term": design.treatment_label,

@@ -36,26 +36,29 @@ def _with_fitted_tau(res: Any, arms: list[Array], shares: Array) -> Risks:
     """Fit a normal pair effect with the coefficients held, and carry both steps' errors."""
     model, coefs = res.model, res._params
     normal, centre = with_normal_effect(model)
-    likelihood, held = normal._natural, np.eye(normal.nparams)[1:-1]
-    found = maximise_where(likelihood, held, coefs, np.r_[0, coefs, 1])
+    likelihood, held = normal._natural, slice(1, 1 + len(coefs))
+    start = np.zeros(normal.nparams)
+    start[held], start[-1] = coefs, 1
+    found = maximise_where(likelihood, np.eye(len(start))[held], coefs, start)
     if not found.converged:
         raise PairProbitError("A normal pair effect could not be fitted. Give tau=(mean, sd).")
-    theta = found.theta.copy()
-    theta[-1] = abs(theta[-1])
-    free = [0, -1] if theta[-1] > 1e-4 else [0]
-    risks, gradient = _normal_risks(
-        [normal._with_constant(x - centre) for x in arms], shares, theta
-    )
+    theta = np.append(found.theta[:-1], abs(found.theta[-1]))
+    free = [0, *range(held.stop, len(theta) - (theta[-1] < 1e-4))]  # not sigma if that is 0
+    members = normal._kept(normal._rows)
+    arms = [
+        np.hstack([members[:, :1], x - centre[: len(coefs)], members[:, held.stop :]]) for x in arms
+    ]
+    risks, gradient = _normal_risks(arms, shares, theta)
 
     hessian = likelihood(theta).hessian[free]
     second = gradient[:, free] @ invert(-hessian[:, free])  # response to the second step's score
-    total = gradient[:, 1:-1] + second @ hessian[:, 1:-1]
+    total = (gradient[:, held] + second @ hessian[:, held]) @ model._transform
     covariance = res._covariance
     if not covariance.robust:  # under the model the two scores are uncorrelated
-        return risks, total @ res._cov @ total.T + second @ gradient[:, free].T
+        return risks, total @ res._theta_cov @ total.T + second @ gradient[:, free].T
     effects = likelihood.units(theta)[1][:, free] @ second.T
     working, fitted = model._working, res._optimum.theta
-    first = total @ model._transform @ invert(-working(fitted).hessian)
+    first = total @ invert(-working(fitted).hessian)
     effects[np.searchsorted(normal._used, model._used)] += working.units(fitted)[1] @ first.T
     if covariance.source is not None:
         clusters = model._sample.rows.clusters(covariance.source, normal._used)
@@ -66,16 +69,9 @@ def _with_fitted_tau(res: Any, arms: list[Array], shares: Array) -> Risks:
 def _conditional_risks(res: Any, arms: list[Array], shares: Array, tau: Any) -> Risks:
     model = res.model
     arms = [model._kept(x) for x in arms]
-    if model._basis.null.size and model._design.interactions:
-        message = (
-            "A covariate was dropped from the fit, so its main effect is left in the pair effect, "
-            "which this average takes to be unrelated to the covariates. As the treatment has an "
-            "interaction, prefer the effects from HeckmanPairedProbit."
-        )
-        warn(InferenceWarning(message))
     if tau is not None:
         risks, gradient = _risks(arms, shares, res._params, as_distribution(tau))
-        return risks, gradient @ res._cov @ gradient.T
+        return risks, res._spread().between(gradient, gradient)
     if not res.sample.concordant:
         message = (
             "There are no concordant pairs. If they were left out of the data, the fitted pair "
@@ -100,7 +96,8 @@ def treatment_effects(res: Any, tau: Any = None, *, alpha: float = 0.05) -> pd.D
     tau : tuple, distribution or Mixture, optional
         For a conditional fit, the pair effect's distribution, taken as known: ``(mean, sd)``
         of a normal, or a scipy distribution. By default a normal is fitted with the
-        coefficients held, and its uncertainty enters the errors.
+        coefficients held, and its uncertainty enters the errors; its mean may then depend on
+        traits of the pair with which the treatment interacts.
     alpha : float
         One minus the level of the intervals.
 

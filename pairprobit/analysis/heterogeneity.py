@@ -123,7 +123,7 @@ def check_heterogeneity(res: Any) -> HeterogeneityCheck:
         pairs, first=np.vstack([a, b]), second=-np.vstack([b, a]), agreement=-np.ones(2 * len(a))
     )
     weights = np.tile(pairs.weights, 2) * np.exp(apart.log_probability(fit._params))
-    rows = model._basis.apply((apart.first + apart.second)[:, 1:])
+    rows = model._basis.apply((apart.first + apart.second)[:, 1 : 1 + model.nparams])
     limit = maximise(BinaryLikelihood(rows, weights, model._link), res._optimum.theta)
     if not (fit.converged and limit.converged):
         raise PairProbitError("A normal pair effect could not be fitted. Use effect_bounds.")

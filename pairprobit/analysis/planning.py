@@ -59,7 +59,12 @@ def power(effect: Any, n_pairs: Any, tau: Any = (0.0, 1.0), alpha: float = 0.05)
     float or ndarray
     """
     check_fraction("alpha", alpha)
-    effects, sizes = np.broadcast_arrays(effect, n_pairs)
+    try:
+        effects, sizes = np.broadcast_arrays(effect, n_pairs)
+    except ValueError:
+        raise PairProbitError(
+            "effect and n_pairs must be as long as each other, or single."
+        ) from None
     chances = {value: _discordance(value, tau) for value in set(effects.ravel().tolist())}
     powers = [
         _power(chances[value], whole_number("n_pairs", size), alpha)

@@ -131,14 +131,14 @@ def formula_design(
     written: tuple[tuple[str, ...], ...],
     factors: dict[str, Factor],
     columns: Mapping[Any, Column],
-    count: int,
+    repeats: Array,
     scope: Scope,
     treatment: Any,
     intercept: bool,
 ) -> tuple[Design, Values]:
     """Learn the design from the data. Terms keep the order in which they were written."""
-    raw = {code: factor.evaluate(columns, scope) for code, factor in factors.items()}
-    values = {code: factors[code].encode(raw[code], count, learn=True) for code in factors}
+    raw = {code: factor.evaluate(columns, scope, repeats) for code, factor in factors.items()}
+    values = {code: factors[code].encode(raw[code], len(repeats), learn=True) for code in factors}
     named = {":".join(term): term for term in written}
     chosen = _find_treatment(
         treatment, {k: [v for c in term for v in factors[c].variables] for k, term in named.items()}
@@ -152,11 +152,8 @@ def formula_design(
     stand_ins, shown, fixed = {}, {code: code for code in factors}, {}
     for code, factor in factors.items():
         levels, contrast = factor.levels or [], getattr(raw[code], "contrast", None)
-        flag = len(levels) == 2 and (levels[1] is True or (code,) == named[chosen])
-        if len(levels) == 1 or (flag and not intercept and contrast is None):
-            # One 0/1 column: a lone level must still be reported, and a flag must not bring
-            # back the intercept that `- 1` took out.
-            shown[code], fixed[code] = f"{code}[T.{levels[-1]}]", np.eye(len(levels))[:, -1:]
+        if len(levels) == 1:  # patsy would give it no column, and nothing to report as dropped
+            shown[code], fixed[code] = f"{code}[T.{levels[0]}]", np.ones((1, 1))
         if levels and code not in fixed:
             stand_ins[code] = patsy.builtins.C([], contrast, levels)
         else:
@@ -164,8 +161,17 @@ def formula_design(
     lookup = {code: patsy.LookupFactor(shown[code]) for code in factors}
     code_of = {factor: code for code, factor in lookup.items()}
     asked = {name: patsy.Term([lookup[code] for code in term]) for name, term in named.items()}
+
+    # Without an intercept, patsy gives the first category a column for every level. A boolean
+    # or a two-level treatment should act as 0/1 does, and not bring the intercept back.
+    def spans_intercept(term: tuple[str, ...]) -> bool:
+        levels = [factors[code].levels or [] for code in term]
+        flags = all(len(v) == 2 and (v[1] is True or term == named[chosen]) for v in levels)
+        return all(len(v) > 1 for v in levels) and not flags
+
+    leading = [] if intercept else [asked[k] for k, term in named.items() if spans_intercept(term)]
+    termlist = list(dict.fromkeys([*(leading or [patsy.INTERCEPT]), *asked.values()]))
     try:
-        termlist = [patsy.INTERCEPT] * intercept + list(asked.values())
         (info,) = patsy.design_matrix_builders([termlist], lambda: iter([stand_ins]), 0)
     except patsy.PatsyError as error:
         raise FormulaError(f"Cannot code the formula's categories: {error.message}.") from None

@@ -15,6 +15,8 @@ from .formula import column_name, names_in, syntax
 from .scope import Scope, is_builtin
 from .table import Column, Table, as_column, is_missing, plain
 
+_MOST_COPIES = 2_000_000  # larger frequency weights are scaled down for the transforms
+
 
 @dataclass
 class Factor:
@@ -24,7 +26,7 @@ class Factor:
     column: Any  # the column's name, if the factor is nothing more
     variables: list[Any]  # the columns that it reads
     borrowed: list[str] = field(default_factory=list)  # names from the caller's scope
-    memory: dict[str, dict[str, Any]] | None = None  # of center(), bs() and the like
+    memory: dict[str, dict[str, Any]] = field(default_factory=dict)  # of center(), bs() and so on
     levels: list[Any] | None = None
 
     @classmethod
@@ -40,6 +42,11 @@ class Factor:
                 table[name] = found
             if name in table:
                 factor.variables.append(name)
+            elif hasattr(found, "columns") and getattr(found, "shape", [0])[0] == table.length:
+                raise FormulaError(
+                    f"{code!r} reaches into the table {name!r}, whose missing values and dropped "
+                    "rows cannot be followed. Refer to the data's columns by their names alone."
+                )
             elif name != factor.column and name in names:
                 factor.borrowed.append(name)
             elif name == factor.column or not is_builtin(name):
@@ -53,8 +60,10 @@ class Factor:
                 raise FormulaError(f"The formula calls {name!r}, which is unknown. {remedy}")
         return factor
 
-    def evaluate(self, columns: Mapping[Any, Column], scope: Scope) -> Any:
-        """The raw value. The first call learns what stateful transforms need."""
+    def evaluate(
+        self, columns: Mapping[Any, Column], scope: Scope, repeats: Array | None = None
+    ) -> Any:
+        """The raw value. Given each row's `repeats`, stateful transforms first learn the data."""
         if self.column is not None:
             return columns[self.column]
         data = {name: pd.Series(columns[name], copy=True) for name in self.variables}
@@ -64,9 +73,11 @@ class Factor:
         try:
             with np.errstate(all="ignore"):
                 passes = factor.memorize_passes_needed(state, environment)
-                if self.memory is None:
+                if repeats is not None and passes:
+                    copies = np.ceil(repeats / max(1, repeats.sum() / _MOST_COPIES)).astype(int)
+                    repeated = {k: v.repeat(copies).reset_index(drop=True) for k, v in data.items()}
                     for step in range(passes):
-                        factor.memorize_chunk(state, step, data)
+                        factor.memorize_chunk(state, step, repeated)
                         factor.memorize_finish(state, step)
                     self.memory = {name: vars(t) for name, t in state["transforms"].items()}
                 for name, transform in state["transforms"].items():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._common import Array, check_choice, listing, plural
 from ..exceptions import DataError, UnsupportedError
+from ..numerics.basis import ROUNDING, magnitudes
 from .design import Design
 from .groups import Groups, number_jointly
 from .table import YES_NO, Column, Table, blank_labels, is_missing, plain, take
@@ -75,6 +76,7 @@ def select_rows(
     subset: Any = None,
     freq_weights: Any = None,
     missing: str = "drop",
+    allow_none: bool = False,
 ) -> Rows:
     """Apply the subset, number the groups, and drop what is missing or has no weight."""
     check_choice("missing", missing, ("drop", "raise"))
@@ -89,7 +91,7 @@ def select_rows(
         gaps[repr(outcome)] = np.append(blank_labels(found), True)[levels]
     gaps["the id"] = nameless = codes < 0
     complete = ~np.any(list(gaps.values()), axis=0)
-    if not complete.all() and (missing == "raise" or not complete.any()):
+    if not complete.all() and (missing == "raise" or not (allow_none or complete.any())):
         counts = ", ".join(f"{k} in {plural(v.sum(), 'row')}" for k, v in gaps.items() if v.any())
         remedy = "pass missing='drop'" if complete.any() else "leave out a term: no row is complete"
         raise DataError(f"Values are missing: {counts}. Fill them in, or {remedy}.")
@@ -149,7 +151,7 @@ class Sample:
     y: Array
     x: Array
     outcome: str
-    intercept: bool  # as the user asked; `x` never holds one
+    intercept: bool | None  # as the formula or a constant column asks; `x` never holds one
     group_columns: tuple[str, ...]
     formula: str | None = None
 
@@ -160,6 +162,17 @@ class Sample:
     @cached_property
     def positives(self) -> Array:
         return np.bincount(self.groups.codes, self.y, len(self.groups.ids)).astype(int)
+
+    def magnitudes(self) -> Array:
+        """How large each column's raw numbers are, counting 32-bit ones as larger still, since
+        this measures their rounding.
+        """
+        design, sizes = self.design, magnitudes(self.x)
+        for term in design.terms:
+            types = (self.rows.table[name].dtype for name in design.variables_of(term.factors))
+            if any(getattr(dtype, "numpy_dtype", dtype) == np.float32 for dtype in types):
+                sizes[term.columns] *= np.finfo(np.float32).eps / ROUNDING
+        return sizes
 
     @property
     def discordant(self) -> Array:

@@ -31,7 +31,7 @@ def namespace(eval_env: Any) -> Mapping[str, Any]:
         spaces = []
     else:
         frame = caller()[0]
-        for _ in range(eval_env):
+        for _ in range(eval_env or 0):
             frame = frame.f_back or frame
         spaces = [frame.f_locals, frame.f_globals]
     return ChainMap(*spaces, {"np": np, "pd": pd})  # type: ignore[arg-type]

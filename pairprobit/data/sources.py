@@ -14,7 +14,7 @@ from .formula import parse
 from .groups import PAIR
 from .sample import Rows, Sample, as_outcome, select_rows
 from .scope import Scope, namespace
-from .table import Column, Table, is_missing, is_polars, plain
+from .table import Column, Table, is_missing, plain
 
 CELLS = ("both", "treated_only", "control_only", "neither")
 
@@ -65,46 +65,61 @@ def from_formula(
     )
     columns, count = {name: rows.column(name) for name in variables}, len(rows.kept)
 
+    repeats = rows.weights[rows.groups.codes]
+
     def scope_of(*owners: Factor) -> Scope:
         return Scope({name: names[name] for owner in owners for name in owner.borrowed})
 
-    y = outcome.vector(outcome.evaluate(columns, scope_of(outcome)), count)
+    y = outcome.vector(outcome.evaluate(columns, scope_of(outcome), repeats), count)
     y = as_outcome(y, parts.outcome)
     coded_with_intercept = conditional or parts.intercept
     design, values = formula_design(
         parts.terms,
         factors,
         columns,
-        count,
+        repeats,
         scope_of(*factors.values()),
         treatment,
         coded_with_intercept,
     )
     label = outcome.column or parts.outcome
-    return Sample(
-        rows, design, y, design.matrix(values), label, parts.intercept, group_columns, formula
-    )
+    x = design.matrix(values)
+    return Sample(rows, design, y, x, label, parts.intercept, group_columns, formula)
 
 
-def _named_columns(exog: Any, labels: list[Any] | None = None) -> Table:
-    """A matrix as a table; unnamed columns take `labels`, or else x1, x2 and so on."""
-    if isinstance(exog, pd.Series) and exog.name is not None and labels is None:
-        exog = exog.to_frame()
-    if isinstance(exog, pd.DataFrame | Mapping) or (is_polars(exog) and hasattr(exog, "columns")):
-        return Table(exog)
+def _named_columns(exog: Any, labels: list[Any] | None = None) -> tuple[Table, list[Any]]:
+    """A matrix as a table, and its own columns, which unlike the table's leave out an index.
+
+    Unnamed columns take `labels`, or else x1, x2 and so on.
+    """
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame(labels[0] if labels else "x1" if exog.name is None else exog.name)
+    if isinstance(exog, Mapping) or hasattr(exog, "columns"):
+        table = Table(exog)
+        return table, list(exog.columns) if isinstance(exog, pd.DataFrame) else table.names
     if isinstance(exog, list | tuple):
         exog = np.array(exog, dtype=object)
     if np.ndim(exog) not in (1, 2):
         raise DataError("exog must be a matrix with one row for each member.")
     columns = list(exog.T) if np.ndim(exog) == 2 else [exog]
-    if labels is not None and len(labels) != len(columns):
+    names = [f"x{j + 1}" for j in range(len(columns))]
+    if labels is not None and len(labels) == len(columns):
+        names = labels
+    elif labels is not None and not (len(columns) == len(labels) + 1 and {*labels} < {*names}):
         raise DataError(f"exog needs the columns {listing(labels)}, but has {len(columns)}.")
-    names = labels or [f"x{j + 1}" for j in range(len(columns))]
-    return Table(dict(zip(names, columns, strict=True)))
+    return Table(dict(zip(names, columns, strict=True))), names
 
 
-def _labels(exog: Any, table: Table) -> list[Any]:
-    return list(exog.columns) if isinstance(exog, pd.DataFrame) else table.names
+def _constant(exog: Any, table: Table, labels: list[Any], treatment: Any) -> list[Any]:
+    """The column that statsmodels' add_constant added, if any: the first or the last."""
+    unnamed = isinstance(exog, np.ndarray)
+    return [
+        label
+        for label in labels[:1] + labels[-1:]
+        if len(labels) > 1
+        and (label in ("const", "Intercept") or (unnamed and label != treatment))
+        and np.array_equal(table[label], np.ones(table.length))
+    ][:1]
 
 
 def _fresh(name: str, table: Table) -> str:
@@ -122,31 +137,19 @@ def from_arrays(
     freq_weights: Any = None,
     missing: str = "raise",
     largest: int = PAIR,
-    intercept: bool = True,
-    extra: Mapping[str, Any] | None = None,
 ) -> Sample:
-    """`extra` holds columns that arguments may name but that are not in the design."""
-    table = _named_columns(exog)
-    labels = _labels(exog, table)
+    table, labels = _named_columns(exog)
+    if table.index is None:  # so that Series are checked against one another
+        series = (v for v in (endog, groups) if isinstance(v, pd.Series) and len(v) == table.length)
+        table.index = next((v.index for v in series), None)
     if isinstance(treatment, int) and treatment not in labels and 0 <= treatment < len(labels):
         treatment = labels[treatment]
-    # What statsmodels' add_constant adds stands for the intercept, and is never the treatment.
-    for label in labels[:1] + labels[1:][-1:]:
-        constant = label in ("const", "Intercept") or (
-            label != treatment and np.ndim(exog) == 2 and not hasattr(exog, "columns")
-        )
-        if constant and len(labels) > 1 and pd.Series(table[label]).eq(1).all():
-            labels.remove(label)
-            intercept = True
+    constant = _constant(exog, table, labels, treatment)
     group_columns = (groups,) if isinstance(groups, str) else ()
-    labels = [label for label in labels if label not in group_columns]
-    labels = [
-        label for label in labels if not (isinstance(freq_weights, str) and label == freq_weights)
-    ]
+    others = [*constant, *(name for name in (groups, freq_weights) if isinstance(name, str))]
+    labels = [label for label in labels if label not in others]
     if not labels:
         raise DataError("exog has no columns. Its first column is the treatment.")
-    for name, values in (extra or {}).items():
-        table[_fresh(name, table)] = values
     name = str(getattr(endog, "name", None) or "y")
     key = _fresh(name, table)
     table[key] = table.per_row(endog, "endog")
@@ -161,7 +164,9 @@ def from_arrays(
         missing=missing,
     )
     y = as_outcome(rows.column(key), name)
-    return Sample(rows, design, y, _matrix(design, rows), name, intercept, group_columns)
+    return Sample(
+        rows, design, y, _matrix(design, rows), name, True if constant else None, group_columns
+    )
 
 
 def _matrix(design: Design, rows: Rows) -> Array:
@@ -175,7 +180,14 @@ def _interleave(a: Column, b: Column) -> Array:
 
 
 def from_wide(
-    y_a: Any, y_b: Any, d: Any, x_a: Any, x_b: Any, *, freq_weights: Any = None, **options: Any
+    y_a: Any,
+    y_b: Any,
+    d: Any,
+    x_a: Any,
+    x_b: Any,
+    *,
+    freq_weights: Any = None,
+    missing: str = "raise",
 ) -> Sample:
     """One row for each pair becomes two, member A then member B."""
     wide = Table({"y_a": y_a, "y_b": y_b, "d": d})
@@ -192,33 +204,34 @@ def from_wide(
     if (x_a is None) != (x_b is None):
         raise DataError("Give both x_a and x_b, or neither.")
     if x_a is not None:
-        a, b = _named_columns(x_a), _named_columns(x_b)
-        names_a, names_b = _labels(x_a, a), _labels(x_b, b)
+        (a, names_a), (b, names_b) = _named_columns(x_a), _named_columns(x_b)
         if len(names_a) != len(names_b) or "treat" in names_a:
             raise DataError("x_a and x_b must hold the same covariates, and none named 'treat'.")
         for side, given in (("x_a", x_a), ("x_b", x_b)):
             if isinstance(given, pd.DataFrame | pd.Series):
                 wide.per_row(pd.Series(0, given.index), side)
-        # The same names are matched by name, and different ones by position.
-        for name, other in zip(
-            names_a, names_a if {*names_a} == {*names_b} else names_b, strict=True
-        ):
+        # A name that both have is matched by name, and the rest in order.
+        unmatched = (name for name in names_b if name not in names_a)
+        for name in names_a:
+            other = name if name in names_b else next(unmatched)
             exog[name] = _interleave(wide.per_row(a[name], "x_a"), wide.per_row(b[other], "x_b"))
     if freq_weights is not None:
         freq_weights = np.repeat(np.asarray(wide.per_row(freq_weights, "freq_weights")), 2)
     unique = wide.index is not None and wide.index.is_unique
     pair = np.repeat(np.asarray(wide.index) if unique else np.arange(wide.length), 2)
-    extra = {"pair": pair, "member": np.tile([True, False], wide.length)}
     y = _interleave(wide["y_a"], wide["y_b"])
-    return from_arrays(y, exog, pair, freq_weights=freq_weights, extra=extra, **options)
+    sample = from_arrays(y, exog, pair, freq_weights=freq_weights, missing=missing)
+    table = sample.rows.table
+    table[_fresh("member", table)], table.was_wide = np.tile([True, False], wide.length), True
+    return sample
 
 
-def from_counts(*counts: int, **options: Any) -> Sample:
+def from_counts(*counts: int) -> Sample:
     """Four pairs, one for each cell, with the counts as frequency weights."""
     weights = [whole_number(name, count, 0) for name, count in zip(CELLS, counts, strict=True)]
     exog = {"treat": np.tile([1.0, 0.0], 4)}
     y, pair = np.array([1, 1, 1, 0, 0, 1, 0, 0]), np.repeat(CELLS, 2)
-    return from_arrays(y, exog, pair, freq_weights=np.repeat(weights, 2), **options)
+    return from_arrays(y, exog, pair, freq_weights=np.repeat(weights, 2))
 
 
 def for_prediction(
@@ -229,8 +242,9 @@ def for_prediction(
     if isinstance(data, pd.Series) and set(design.variables) <= set(data.index):
         data = data.to_frame().T
     elif isinstance(data, Mapping):
-        data = {name: [value] if np.ndim(value) == 0 else value for name, value in data.items()}
-    table = Table(data) if raw else _named_columns(data, design.variables)
+        count = max((len(value) for value in data.values() if np.ndim(value)), default=1)
+        data = {name: value if np.ndim(value) else [value] * count for name, value in data.items()}
+    table = Table(data) if raw else _named_columns(data, design.variables)[0]
     if groups is not None:
         ids = _id_columns(table, groups)
     elif group_columns is None:
@@ -239,5 +253,5 @@ def for_prediction(
         ids = [table[name] for name in group_columns]
     else:
         raise PairProbitError("This prediction compares members, so pass their ids in groups=.")
-    rows = select_rows(table, ids, design.variables, largest)
-    return rows, _matrix(design, rows)
+    rows = select_rows(table, ids, design.variables, largest, allow_none=True)
+    return rows, _matrix(design, rows) if rows.kept.size else np.empty((0, len(design.names)))

@@ -92,7 +92,7 @@ def take(column: Column, rows: Array) -> Column:
 def _portable(column: Column) -> Any:
     """A column in types that pickle alike under every version of pandas."""
     if isinstance(column, pd.Categorical):
-        return np.asarray(column.codes), _portable(as_column(column.categories, ""))
+        return np.asarray(column.codes), _portable(as_column(column.categories, "")), column.ordered
     if isinstance(column, np.ndarray) and column.dtype != object:
         return column
     values = np.array(column, dtype=object)
@@ -109,6 +109,7 @@ class Table:
         elif hasattr(data, "to_pandas") and not is_polars(data):
             data = data.to_pandas()
         self.index: pd.Index | None = None
+        self.was_wide = False  # whether each two rows were one row of the input
         self._columns: dict[Any, Any] = {}
         if isinstance(data, pd.DataFrame):
             self.index = data.index
@@ -158,15 +159,21 @@ class Table:
             )
         if isinstance(values, pd.Series | pd.DataFrame) and self.index is not None:
             labels = values.index
-            if not labels.equals(self.index) and labels.isin(self.index).all():
+            if not labels.equals(self.index) and labels.isin(self.index).any():
                 raise DataError(
-                    f"{name} has the data's index labels in another order. Use .reindex() to "
+                    f"{name} has index labels of the data, but in another order. Use .reindex() to "
                     "match rows by label, or .to_numpy() to match them by position."
                 )
         return column
 
+    def by_pair(self, value: Any) -> bool:
+        """Whether an argument has one value for each row of a wide input."""
+        return self.was_wide and np.shape(value) == (self.length // 2,)
+
     def per_row(self, value: Any, name: str) -> Column:
         """An argument given as a column's name or as one value for each row."""
+        if self.by_pair(value):
+            return np.repeat(np.asarray(as_column(value, name)), 2)
         return self[value] if isinstance(value, str) else self._aligned(value, name)
 
     def select(self, subset: Any) -> Array:
@@ -193,10 +200,15 @@ class Table:
             levels = [index.get_level_values(i) for i in range(index.nlevels)]
             index = [np.asarray(level) for level in levels], list(index.names)
         columns = {name: _portable(as_column(self._columns[name], name)) for name in usable}
-        return {"columns": columns, "index": index, "length": self.length}
+        return {
+            "columns": columns,
+            "index": index,
+            "length": self.length,
+            "was_wide": self.was_wide,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.length, self.index = state["length"], None
+        self.length, self.was_wide, self.index = state["length"], state["was_wide"], None
         self._columns = {
             name: pd.Categorical.from_codes(*column) if isinstance(column, tuple) else column
             for name, column in state["columns"].items()

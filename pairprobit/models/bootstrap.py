@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array
+from .._common import Array, generator
 from ..exceptions import PairProbitError
 from .base import GroupedModel
 
@@ -25,7 +25,7 @@ def resampled_weights(
     weights: Array, clusters: Array | None, count: int, seed: Any
 ) -> Iterator[Array]:
     """Draw pairs, counting their weights, or else whole clusters, with replacement."""
-    rng = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
+    rng = seed if isinstance(seed, np.random.RandomState) else generator(seed)
     sizes = weights if clusters is None else np.ones(clusters.max() + 1)
     for _ in range(count):
         drawn = rng.multinomial(int(sizes.sum()), sizes / sizes.sum())

@@ -5,7 +5,7 @@ import numpy as np
 from .._common import Array, listing
 from ..data.sample import Sample
 from ..exceptions import DataError, DroppedColumnWarning
-from ..numerics.basis import Basis, find_basis, magnitudes
+from ..numerics.basis import Basis, find_basis
 
 
 def _priority(sample: Sample) -> Array:
@@ -45,7 +45,7 @@ def choose_columns(
     sample: Sample, rows: Array, used: Array, unit: str | None, intercept: bool = False
 ) -> tuple[Basis, list[Warning]]:
     """A basis for `rows`: differences within each `unit`, or with `unit` None, members' rows."""
-    sizes, priority = magnitudes(sample.x), _priority(sample)
+    sizes, priority = sample.magnitudes(), _priority(sample)
     if intercept:
         sizes, priority = np.append(0, sizes), np.append(0, priority + 1)
     basis = find_basis(rows, sizes, priority, intercept)

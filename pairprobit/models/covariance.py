@@ -1,5 +1,6 @@
 """Covariance options, and the sandwich."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,8 @@ class Covariance:
         """The type as it is spelled here, and its keywords."""
         kind = next((k for k in _DESCRIPTIONS if k.lower() == str(cov_type).lower()), cov_type)
         check_choice("cov_type", kind, _DESCRIPTIONS)
+        if not isinstance(cov_kwds, Mapping | None):
+            raise PairProbitError("cov_kwds must be a dict, such as {'groups': 'column name'}.")
         keywords = dict(cov_kwds or {})
         allowed = {"groups", "use_correction"} if kind == "cluster" else set()
         if set(keywords) - allowed:

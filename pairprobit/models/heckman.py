@@ -142,7 +142,13 @@ class HeckmanPairedProbit(LikelihoodModel):
     def _prepare(self, sample: Sample, intercept: bool | None = None) -> None:
         if intercept is not None and sample.formula is not None:
             raise PairProbitError("With a formula, leave out the intercept by writing '- 1'.")
-        self.k_constant = int(sample.intercept if intercept is None else bool(intercept))
+        if sample.intercept and intercept is not None and not intercept:
+            raise PairProbitError(
+                "exog has a constant. Leave it out, or leave out intercept=False."
+            )
+        self.k_constant = int(
+            sample.intercept is not False if intercept is None else bool(intercept)
+        )
         names = ["Intercept"] * self.k_constant + sample.design.names
         if taken := {"sigma", *names[: self.k_constant]} & set(sample.design.names):
             raise DataError(f"{listing(taken)} names a parameter of this model. Rename the column.")

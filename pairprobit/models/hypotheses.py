@@ -1,6 +1,7 @@
 """Linear hypotheses about the parameters, and their Wald tests."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -32,37 +33,60 @@ def constraints(
     return np.vstack([c.coefs for c in found]), np.vstack([c.constants for c in found]).ravel()
 
 
-def project(cov: Array, left: Array, right: Array) -> Array:
-    """left·cov·right′, which is NaN only where it involves a parameter whose variance is."""
-    unknown = np.isnan(np.diag(cov))
-    result = left @ np.nan_to_num(cov) @ right.T
-    result[left[:, unknown].any(axis=1)] = np.nan
-    result[:, right[:, unknown].any(axis=1)] = np.nan
-    return result
+@dataclass(frozen=True)
+class Spread:
+    """A covariance as transform·inner·transform′.
+
+    Combinations formed this way lose nothing to the cancellation that large, strongly
+    correlated entries of the covariance itself would cause.
+    """
+
+    transform: Array
+    inner: Array
+    unknown: Array  # which parameters have no variance
+
+    @classmethod
+    def of(cls, cov: Array) -> "Spread":
+        scale = np.sqrt(np.diag(cov))
+        unknown, scale = np.isnan(scale), np.where(scale > 0, scale, 1)
+        return cls(np.diag(scale), np.nan_to_num(cov / np.outer(scale, scale)), unknown)
+
+    def between(self, left: Array, right: Array) -> Array:
+        """left·cov·right′, which is NaN only where it involves a parameter without a variance."""
+        result = (left @ self.transform) @ self.inner @ (right @ self.transform).T
+        result[left[:, self.unknown].any(axis=1)] = np.nan
+        result[:, right[:, self.unknown].any(axis=1)] = np.nan
+        return result
+
+    def wald(self, matrix: Array, gap: Array) -> tuple[float, int]:
+        """The Wald statistic of constraints that miss by `gap`, and its degrees of freedom."""
+        if matrix[:, self.unknown].any():
+            raise UnsupportedError(
+                "The hypothesis involves a parameter without a standard error. Leave it out."
+            )
+        axes, gap = independent(matrix @ self.transform, gap)
+        spectrum, turn = np.linalg.eigh(axes @ self.inner @ axes.T)
+        full = spectrum > 1e-14 * spectrum[-1]
+        if full.sum() < len(matrix):
+            warn(InferenceWarning(f"Only {full.sum()} of {len(matrix)} constraints can be tested."))
+        return float(((gap @ turn[:, full]) ** 2 / spectrum[full]).sum()), int(full.sum())
 
 
-def z_test(params: Array, cov: Array, matrix: Array, target: Array, df: int | None) -> Any:
-    effect, error = matrix @ params, np.sqrt(np.diag(project(cov, matrix, matrix)))
+def independent(matrix: Array, target: Array) -> tuple[Array, Array]:
+    """The same constraints, with orthonormal rows and without those that repeat others."""
+    length = np.linalg.norm(matrix, axis=1)
+    left, sizes, axes = np.linalg.svd(matrix / length[:, None], full_matrices=False)
+    kept = sizes > 1e-14
+    return axes[kept], (target / length) @ left[:, kept] / sizes[kept]
+
+
+def z_test(params: Array, spread: Spread, matrix: Array, target: Array, df: int | None) -> Any:
+    effect, error = matrix @ params, np.sqrt(np.diag(spread.between(matrix, matrix)))
     with np.errstate(divide="ignore", invalid="ignore"):
         z = (effect - target) / error
     if df is None:
         return ContrastResults(effect=effect, statistic=z, sd=error, distribution="norm")
     return ContrastResults(effect=effect, t=z, sd=error, df_denom=df)
-
-
-def wald_statistic(gap: Array, cov: Array) -> tuple[float, int]:
-    """The quadratic form and its rank, found from correlations so that units cannot matter."""
-    scale = np.sqrt(np.diag(cov))
-    if not (scale > 0).all():
-        raise UnsupportedError(
-            "The hypothesis involves a parameter without a standard error. Use lr_test, or "
-            "leave that parameter out."
-        )
-    spectrum, axes = np.linalg.eigh(cov / np.outer(scale, scale))
-    full = spectrum > 1e-13 * spectrum[-1]
-    if not full.all():
-        warn(InferenceWarning(f"Only {full.sum()} of the {len(gap)} constraints can be tested."))
-    return float((((gap / scale) @ axes[:, full]) ** 2 / spectrum[full]).sum()), int(full.sum())
 
 
 def chi2_result(statistic: Any, df: int) -> Any:
@@ -71,10 +95,10 @@ def chi2_result(statistic: Any, df: int) -> Any:
     )
 
 
-def term_table(params: Array, cov: Array, tests: Sequence[tuple[str, Array, Array]]) -> Any:
+def term_table(params: Array, spread: Spread, tests: Sequence[tuple[str, Array, Array]]) -> Any:
     rows = []
     for _, matrix, target in tests:
-        statistic, df = wald_statistic(matrix @ params - target, project(cov, matrix, matrix))
+        statistic, df = spread.wald(matrix, matrix @ params - target)
         rows.append((statistic, stats.chi2.sf(statistic, df), df))
     table = pd.DataFrame(rows, [t[0] for t in tests], ["statistic", "pvalue", "df_constraint"])
     return WaldTestResults(None, "chi2", None, table=table)

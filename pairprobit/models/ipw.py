@@ -145,7 +145,8 @@ class PairedIPW(GroupedModel):
         Labels the two members, such as A and B. The propensity is then the paper's: a logit
         on both members' covariates, with an intercept. After `from_wide`, pass ``"member"``.
     propensity : str or array_like, optional
-        Each member's known probability of being treated; a pair's two sum to 1.
+        Each member's known probability of being treated; a pair's two sum to 1. After
+        `from_wide`, member A's alone will do.
     """
 
     _title = "Paired Inverse Probability Weighting"

@@ -67,7 +67,7 @@ class LikelihoodModel(GroupedModel, sm.GenericLikelihoodModel):
         if firth:
             raise UnsupportedError(
                 "firth=True is for ConditionalPairedProbit and ConditionalPairedLogit: the penalty "
-                f"needs the expected information, which {type(self).__name__} does not compute."
+                "is computed for a binary regression, which only those two models reduce to."
             )
         return self._working
 
@@ -104,7 +104,8 @@ class LikelihoodModel(GroupedModel, sm.GenericLikelihoodModel):
         if isinstance(params, dict | pd.Series) and set(params.keys()) == set(self._names):
             params = [params[label] for label in self._names]
         values = np.atleast_1d(np.asarray([] if isinstance(params, dict) else params))
-        if values.shape != (self.nparams,) or not np.isfinite(values := values + 0.0).all():
+        values = values.astype(float) if values.dtype.kind in "iufb" else np.zeros(0)
+        if values.shape != (self.nparams,) or not np.isfinite(values).all():
             raise PairProbitError(
                 f"{name} needs {plural(self.nparams, 'finite number')}, for {listing(self._names)}."
             )

@@ -15,6 +15,7 @@ from ..numerics.newton import Optimum
 from ..numerics.restricted import follow, maximise_where
 from ..numerics.roots import crossing
 from .covariance import Covariance, invert
+from .hypotheses import Spread, independent
 from .nesting import nesting_constraints
 from .records import HypothesisTest
 from .results import Results
@@ -57,6 +58,11 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
     def _free(self) -> int:
         """How many parameters, from the first, lie inside their range."""
         return self.model.nparams
+
+    def _spread(self, cov_p: Any = None) -> Spread:
+        if cov_p is not None or np.isnan(self._theta_cov).any():
+            return super()._spread(cov_p)
+        return Spread(self.model._transform, self._theta_cov, np.isnan(np.diag(self._cov)))
 
     @property
     def _penalised(self) -> bool:
@@ -323,10 +329,10 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
                 "For sigma, use sigma_test or conf_int(method='profile'), which allow for its "
                 "boundary."
             )
-        matrix = matrix @ self.model._transform
-        if np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=1)[:, None]) < len(matrix):
+        axes, target = independent(matrix @ self.model._transform, target)
+        if len(axes) < len(matrix):
             raise PairProbitError("Some of the restrictions repeat others. Leave those out.")
-        return self._restricted(matrix, target), len(matrix)
+        return self._restricted(axes, target), len(axes)
 
     def lr_test(self, hypothesis: Any) -> HypothesisTest:
         """The likelihood-ratio test; penalised, with the full model's penalty, if the fit is.

@@ -30,8 +30,11 @@ class Assignment:
 
 def known_propensity(sample: Sample, assignment: Assignment, column: Any) -> Array:
     """From each member's own probability of treatment."""
-    given = take(sample.rows.table.per_row(column, "propensity"), sample.rows.kept)
-    treated, control = assignment.both(as_floats(given, "propensity"))
+    table = sample.rows.table
+    given = as_floats(table.per_row(column, "propensity"), "propensity")
+    if table.by_pair(column):  # it is member A's
+        given[1::2] = 1 - given[1::2]
+    treated, control = assignment.both(take(given, sample.rows.kept))
     bad = ~((treated > 0) & (treated < 1) & (np.abs(treated + control - 1) < 1.1e-3))
     if bad.any():
         raise DataError(

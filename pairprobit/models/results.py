@@ -122,6 +122,9 @@ class Results(LikelihoodModelResults):
     def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise UnsupportedError("Results cannot be initialised again. Call the model's fit().")
 
+    def _spread(self, cov_p: Any = None) -> hypotheses.Spread:
+        return hypotheses.Spread.of(np.asarray(self._cov if cov_p is None else cov_p))
+
     def cov_params(
         self,
         r_matrix: Any = None,
@@ -138,7 +141,10 @@ class Results(LikelihoodModelResults):
             raise PairProbitError("Give column alone, or r_matrix with or without other.")
         if r_matrix is not None:
             right = r_matrix if other is None else other
-            result = hypotheses.project(cov, np.atleast_2d(r_matrix), np.atleast_2d(right))
+            if not np.shape(r_matrix)[-1:] == np.shape(right)[-1:] == self._params.shape:
+                raise PairProbitError("r_matrix and other need a column for each parameter.")
+            result = self._spread(cov_p).between(np.atleast_2d(r_matrix), np.atleast_2d(right))
+            result *= 1 if scale is None else scale
             return result.reshape(np.shape(r_matrix)[:-1] + np.shape(right)[:-1])[()]
         if column is None:
             return self._frame(cov)
@@ -197,8 +203,8 @@ class Results(LikelihoodModelResults):
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """A z test of each linear hypothesis, such as ``"treat = 0, a - b = 1"``."""
-        cov, df = self.cov_params(cov_p=cov_p).to_numpy(), self.df_resid if use_t else None
-        return hypotheses.z_test(self._params, cov, *self._constraints(r_matrix), df)
+        spread, df = self._spread(cov_p), self.df_resid if use_t else None
+        return hypotheses.z_test(self._params, spread, *self._constraints(r_matrix), df)
 
     def wald_test(
         self,
@@ -213,7 +219,7 @@ class Results(LikelihoodModelResults):
         matrix, target = self._constraints(r_matrix)
         gap = matrix @ self._params - target
         if invcov is None:
-            value, df = hypotheses.wald_statistic(gap, self.cov_params(matrix, cov_p=cov_p))
+            value, df = self._spread(cov_p).wald(matrix, gap)
         else:
             value, df = float(gap @ np.atleast_2d(invcov) @ gap), len(gap)
         df, statistic = df_constraints or df, value if scalar else np.array([[value]])
@@ -236,7 +242,7 @@ class Results(LikelihoodModelResults):
         tests += [(part, [t for t in terms if part in t] or part) for part in combine_terms or []]
         tests += extra_constraints or []
         parsed = [(name, *self._constraints(hypothesis)) for name, hypothesis in tests]
-        return hypotheses.term_table(self._params, self._cov, parsed)
+        return hypotheses.term_table(self._params, self._spread(), parsed)
 
     def t_test_pairwise(self, term_name: str, *args: Any, **kwargs: Any) -> Any:
         raise UnsupportedError("This estimator has no categorical terms to compare. Use t_test.")
@@ -283,9 +289,9 @@ class Results(LikelihoodModelResults):
         draws = np.array([bootstrap.refit(self.model, weights, options) for weights in resamples])
         if failed := np.isnan(draws[:, 0]).sum():
             message = (
-                f"{failed} of {nrep} resamples had no finite estimate. They are NaN and are left "
-                "out of the mean and spread, which therefore understate the uncertainty. Prefer "
-                "conf_int(method='profile'), or fit(firth=True) for a conditional pair model."
+                f"{failed} of {nrep} resamples could not be fitted. They are NaN and are left out "
+                "of the mean and spread, which may therefore mislead: the study is too small for "
+                "the bootstrap. Prefer a profile, exact or paired_table interval."
             )
             warn(InferenceWarning(message))
         if store:

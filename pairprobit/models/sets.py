@@ -23,6 +23,8 @@ class ConditionalSetResults(ConditionalResults):
     def resid(self) -> NoReturn:
         raise UnsupportedError("A set has no single residual. Compare predict() with the outcomes.")
 
+    resid_pearson = resid_deviance = resid
+
 
 class _ConditionalSet(ConditionalModel):
     """A ratio of two integrals over the set effect, for each discordant set."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._common import Array, listing, whole_number
+from .._common import Array, generator, listing, whole_number
 from ..exceptions import PairProbitError
 from ..numerics.distributions import as_distribution
 
@@ -96,7 +96,7 @@ def simulate_pairs(
         named = {f"x{j + 1}": value for j, value in enumerate(np.atleast_1d(coefs))}
     if taken := {"pair", "member", "treat", "y", "tau"} & set(named):
         raise PairProbitError(f"{listing(taken)} names another column. Rename the covariate.")
-    values, rng = np.array(list(named.values()), float), np.random.default_rng(seed)
+    values, rng = np.array(list(named.values()), float), generator(seed)
     pairs = draw(rng, count, effect, as_distribution(tau), values, covariates, assignment)
     return pd.DataFrame(
         {

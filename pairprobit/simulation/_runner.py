@@ -195,6 +195,7 @@ def monte_carlo(
         raise PairProbitError(
             "Give estimators as {'name': function} and truth as {'parameter': value}."
         )
+    seed = seed if seed is None else whole_number("seed", seed, 0)
     study = Study(generate, estimators, truth, np.random.SeedSequence(seed), alpha)
     (outcome,) = run_studies([study], reps, n_jobs, progress)
     seen = set(outcome.estimates["parameter"]) - {""}
