@@ -93,6 +93,8 @@ FORMS = {
     "yes and no": lambda d: csv(d.assign(y=answers(d["y"]), treat=answers(d["treat"]))),
     "booleans": lambda d: csv(d.astype({"y": bool, "treat": bool})),
     "other case": lambda d: csv(d.rename(columns=str.upper)),
+    "a separator in a name": lambda d: csv(d.assign(**{"a,b": 1})[["a,b", *d.columns]]),
+    "a name on two lines": lambda d: csv(d.assign(**{"a\nb": 1})),
     "an index column": lambda d: d.to_csv(),
     "gzip": lambda d: gzip.compress(csv(d).encode()),
     "Excel": lambda d: workbook(Notes=d[["g"]], Data=d),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, listing, warn
-from ..data.table import YES_NO
+from ..data.table import YES_NO, as_column
 from ..exceptions import DataError, PairProbitWarning
 from ._needs import Use, tidy
 from ._numbers import EITHER, decimal_mark, number, usual_mark
@@ -41,7 +41,7 @@ class Reader:
 
     def column(self, cells: pd.Series, name: str, use: Use) -> Any:
         if cells.dtype.kind in "iufMm" and not use.words:
-            values = cells.array
+            values = as_column(cells, name)
         else:
             try:
                 codes, found = pd.factorize(cells)

@@ -4,6 +4,7 @@ import ast
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from .._common import listing, nearest
@@ -50,6 +51,7 @@ class Use:
         self.bare |= not (words or arithmetic or constants)
 
 
+@lru_cache(maxsize=4096, typed=True)
 def tidy(name: Any) -> str:
     """A name without padding, invisible marks or differences in how accents are stored."""
     return " ".join(unicodedata.normalize("NFC", str(name)).strip("\ufeff\u200b").split())

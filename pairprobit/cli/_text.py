@@ -1,6 +1,5 @@
-"""Delimited text files: their encoding, separator, header and rows."""
+"""Delimited text files: their separator, header and rows."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,7 +7,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -17,69 +16,20 @@ import pandas as pd
 from .._common import warn
 from ..exceptions import DataError, PairProbitWarning
 from ._columns import MISSING, Reader
+from ._decoding import as_utf8
 from ._needs import Needs
 from ._numbers import decimal_mark, usual_mark
 
 HEADER_ROWS = 100  # how far down the header may be
 _SAMPLE_ROWS = 500
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-
-
-def _guess_encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
-    if max(even, odd) > len(raw[:2000]) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    text = raw.decode("utf-8", "replace")
-    faults = text.count("\ufffd")
-    if not faults or len(text) - len(text.encode("ascii", "ignore")) > 2 * faults:
-        return "utf-8"  # perhaps with a damaged byte, which decoding will point to
-    # Western text has accents here and there; other scripts have whole words of high bytes.
-    return "utf-8" if re.search(rb"[\x80-\xff]{4}", raw) else "cp1252"
-
-
-def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
-    """The text in UTF-8, with plain line ends."""
-    if encoding or not raw.isascii() or b"\0" in raw[:2000]:
-        chosen = encoding or _guess_encoding(raw)
-        try:
-            raw = raw.decode(chosen).lstrip("\ufeff").encode()
-        except LookupError:
-            raise DataError(f"--encoding {encoding} is not known. Try utf-8 or cp1252.") from None
-        except UnicodeError as error:
-            line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
-            raise DataError(
-                f"Line {line} is not {chosen} text. Name the file's encoding with --encoding, such "
-                "as cp1251 or shift_jis, or save it as UTF-8."
-            ) from None
-    if b"\r" in raw:
-        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    raw = raw.rstrip(b"\0\x1a") if raw.endswith((b"\0", b"\x1a")) else raw
-    if b"\0" in raw:
-        raise DataError(
-            "The file is not CSV, Excel, Stata or Parquet. If it is text, name its --encoding."
-        )
-    return raw
 
 
 def _records(raw: bytes, sep: str) -> Iterator[tuple[int, list[str]]]:
     """Each record, with the number of its last line."""
-    reader = csv.reader(
-        (line.decode() for line in io.BytesIO(raw)), delimiter=sep, skipinitialspace=True
-    )
-    try:
-        for record in reader:
-            yield reader.line_num, record
-    except csv.Error:
-        return  # a quote that never closes, which the main parse reports
+    csv.field_size_limit(2**31 - 1)  # a stray quote makes one field of many rows
+    reader = csv.reader(map(bytes.decode, io.BytesIO(raw)), delimiter=sep, skipinitialspace=True)
+    for record in reader:
+        yield reader.line_num, record
 
 
 def _separators(given: str | None) -> str:
@@ -118,6 +68,28 @@ class _Body:
                 skipinitialspace=True,
                 **options,
             )
+
+    def read(self, widest: int, **options: Any) -> pd.DataFrame:
+        """The checked rows, given the most fields seen in the first few."""
+        width = len(self.header)
+        if checked := widest > width:
+            width = self.check_widths()
+        try:
+            try:
+                frame = self.parse(width, **options)
+            except pd.errors.ParserError:
+                checked, width = True, self.check_widths()
+                frame = self.parse(width, **options)
+        except pd.errors.ParserError as error:
+            row = re.search(r"row (\d+)", str(error))
+            where = f" near line {self.header_line + int(row[1]) + 1}" if row else ""
+            raise DataError(
+                f"A quotation mark{where} is never closed. Remove or close it."
+            ) from None
+        gaps = frame[len(self.header) - 1].isna()
+        if not (checked or self.looks_even(len(frame), gaps.any())):
+            self.check_widths()
+        return frame
 
     def pads_with_zeros(self) -> bool:
         """Whether any field starts with a needless 0, as the id 007 does."""
@@ -168,25 +140,24 @@ class _Body:
 
 def _find_body(raw: bytes, separators: str, needs: Needs) -> _Body:
     """The header is the first row that names the most of the needed columns."""
-    candidates = [
-        (needs.count(record), -line if needs.count(record) else 0, len(record), line, sep, record)
-        for sep in separators
-        for text in (
-            raw,
-            raw[:100_000].rpartition(b"\n")[0].replace(b'"', b""),
-        )  # for a stray quote
-        for line, record in islice(_records(text, sep), HEADER_ROWS)
-        if "".join(record).strip()
-    ]
+    lines = list(islice(io.BytesIO(raw), 2 * HEADER_ROWS))
+    # Each line is also read alone, in case a title opens a quote that it never closes.
+    pieces = [(0, b"".join(lines)), *enumerate(line.rstrip(b"\n") for line in lines[:HEADER_ROWS])]
+    candidates = []
+    for sep, (skipped, text) in product(separators, pieces):
+        for line, record in islice(_records(text, sep), HEADER_ROWS):
+            if "".join(record).strip():
+                count, line = needs.count(record), skipped + line
+                rank = count, text is pieces[0][1], -line if count else 0, len(record)
+                candidates.append((rank, line, sep, record))
     if not candidates:
         raise DataError(
             "The file is empty. It needs a row of column names and a row for each member."
         )
-    *_, line, sep, header = max(candidates, key=lambda candidate: candidate[:3])
+    _, line, sep, header = max(candidates, key=lambda candidate: candidate[0])
     while header and not header[-1].strip():
         header = header[:-1]
-    start = sum(map(len, islice(io.BytesIO(raw), line)))
-    return _Body(raw[start:], sep, header, line)
+    return _Body(raw[sum(map(len, lines[:line])) :], sep, header, line)
 
 
 def _whole(ids: pd.Series) -> bool:
@@ -197,7 +168,7 @@ def _whole(ids: pd.Series) -> bool:
 
 def read_text(raw: bytes, arguments: Namespace, needs: Needs) -> tuple[dict[str, Any], Reader]:
     """The needed columns' cells, without empty rows, and how to interpret them."""
-    body = _find_body(_as_utf8(raw, arguments.encoding), _separators(arguments.sep), needs)
+    body = _find_body(as_utf8(raw, arguments.encoding), _separators(arguments.sep), needs)
     hint = ""
     if len(body.header) < 2 or not needs.count(body.header):
         hint = " If the columns were not told apart, give --sep."
@@ -226,27 +197,12 @@ def read_text(raw: bytes, arguments: Namespace, needs: Needs) -> tuple[dict[str,
         "decimal": "." if body.sep == "," else decimal or usual_mark(body.sep),
     }
 
-    width = len(body.header)
-    if checked := max(map(len, sample), default=0) > width:
-        width = body.check_widths()
-    try:
-        try:
-            frame = body.parse(width, **options)
-        except pd.errors.ParserError:
-            checked, width = True, body.check_widths()
-            frame = body.parse(width, **options)
-    except pd.errors.ParserError as error:
-        row = re.search(r"row (\d+)", str(error))
-        where = f" near line {body.header_line + int(row[1]) + 1}" if row else ""
-        raise DataError(f"A quotation mark{where} is never closed. Remove or close it.") from None
-    gaps = frame[len(body.header) - 1].isna()
-    if not (checked or body.looks_even(len(frame), gaps.any())):
-        body.check_widths()
+    frame = body.read(max(map(len, sample), default=0), **options)
     again = [
         j for j in plain if frame[j].dtype == object or (j in counted and not _whole(frame[j]))
     ]
     if again:
-        frame[again] = body.parse(width, dtype=object)[again]
-    empty = frame[gaps].isna().all(axis=1)
+        frame[again] = body.parse(frame.shape[1], dtype=object)[again]
+    empty = frame[frame[0].isna()].isna().all(axis=1)
     frame = frame.drop(empty.index[empty]) if empty.any() else frame
     return {name: frame[j] for name, j in positions.items()}, Reader(decimal, body.sep, body.place)

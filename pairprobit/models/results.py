@@ -1,6 +1,7 @@
 """What the results of every model share: labels, Wald inference, summaries and saving."""
 
 import copy
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -349,7 +350,8 @@ class Results(LikelihoodModelResults):
     def remove_data(self) -> None:
         """Forget the subjects' rows. The summary, Wald tests and new predictions still work."""
         if self.model._data is not None:
-            self.summary()  # caches what the summary takes from the rows
+            with suppress(PairProbitError):
+                self.summary()  # caches what the summary takes from the rows
             self.model = self.model._without_data()
             self._covariance = replace(self._covariance, clusters=None, source=None)
 

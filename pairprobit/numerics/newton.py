@@ -11,11 +11,12 @@ from .._common import Array
 
 MAXITER = 100
 
-# All are relative to 1 + |objective|. The first three bound the Newton decrement.
+# All are relative to 1 + |objective|, and all but the last bound the Newton decrement.
 _DONE = 1e-20
-_STALLED = 1e-17
-_SETTLED = 1e-13
-_NOISE = 1e-11
+_STALLED = 1e-17  # enough, once rounding stops it from falling
+_SETTLED = 1e-13  # enough, if only the value is wanted
+_LEVEL = 1e-5  # enough for that too, once the value stops rising
+_NOISE = 1e-11  # of the value
 
 
 class Point(NamedTuple):
@@ -84,10 +85,10 @@ def maximise(
         decrement = point.gradient @ step / scale
         if concave and (decrement < _DONE or before <= decrement < _STALLED):
             return Optimum(theta + step, *point, iterations, True)
-        if value_only and (decrement < _SETTLED and concave or gain < _SETTLED * 1e4 * scale):
-            return Optimum(
-                theta + step * (concave and decrement < _SETTLED), *point, iterations, True
-            )
+        if value_only and concave and decrement < _SETTLED:
+            return Optimum(theta + step, *point, iterations, True)
+        if value_only and decrement < _LEVEL and gain < 100 * _NOISE * scale:
+            return Optimum(theta, *point, iterations, True)
         if iterations >= maxiter:
             return Optimum(theta, *point, iterations, False)
         reach = 4 * max(1.0, np.abs(theta).max())
@@ -99,7 +100,7 @@ def maximise(
                 break
             step = step / 2
         else:
-            return Optimum(theta, *point, iterations, False)
+            return Optimum(theta, *point, iterations, value_only and decrement < _LEVEL)
         gain = trial.value - point.value
         theta, point, before, iterations = theta + step, trial, decrement, iterations + 1
         if watch:
