@@ -48,6 +48,8 @@ def as_column(value: Any, name: str) -> Column:
 
 
 def is_missing(column: Column) -> Array:
+    if column.dtype == object and infer_dtype(column, skipna=False) == "string":
+        return np.zeros(len(column), dtype=bool)  # several times quicker than isna
     missing = np.asarray(pd.isna(column))
     if not isinstance(column, np.ndarray) and column.dtype.kind == "f":
         # Nullable and Arrow floats can hold NaN beside their own missing value.
