@@ -17,6 +17,7 @@ __all__ = ["balance", "forest", "influence", "overlap", "power", "profile"]
 
 # From the palette of Okabe and Ito, which readers with colour blindness can tell apart.
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
+_LEADER = {"arrowstyle": "-", "color": "0.45", "linewidth": 0.6, "relpos": (0, 0.5)}
 _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
 
 
@@ -48,6 +49,7 @@ def _label_rows(ax: Any, labels: Any) -> None:
     ax.set_yticks(range(len(labels)), list(map(_text, labels)))
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.axvline(0, **_GUIDE)
+    ax.locator_params(axis="x", nbins=6)
 
 
 def forest(comparison: pd.DataFrame, ax: Any = None) -> Any:
@@ -138,13 +140,13 @@ def influence(res: Any, label: int = 3, ax: Any = None) -> Any:
     ax.axhline(0, **_GUIDE)
     ranked = frame.iloc[np.argsort(-distance, kind="stable")].round(8)
     spots = ranked.groupby(["leverage", "resid_deviance"], sort=False)
-    for place, same in islice(spots, label):  # pairs with the same data share a spot
+    for j, (place, same) in enumerate(islice(spots, label)):  # like pairs share a spot
         names = ", ".join(map(_text, same.index[:2])) + (
             f" and {len(same) - 2} more" * (len(same) > 2)
         )
-        ax.annotate(
-            names, place, xytext=(10, 0), textcoords="offset points", va="center", fontsize="small"
-        )
+        offset = 16, -np.sign(place[1]) * 13 * j  # each a line nearer zero, so that none collide
+        style = {"va": "center", "fontsize": "small", "arrowprops": _LEADER}
+        ax.annotate(names, place, offset, textcoords="offset points", **style)
     ax.set_xlim(0, 1.35 * frame["leverage"].max())
     ax.margins(y=0.12)
     ax.set_title("Area shows Cook's distance", loc="right", fontsize="small")

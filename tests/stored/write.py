@@ -17,6 +17,7 @@ from pairprobit.models.base import FORMAT
 def rows():
     data = pp.datasets.load_lead().convert_dtypes()
     count = np.arange(len(data))
+    data["y"] = np.sin(count**2) + 0.3 * data["exposed"] + np.sin(data["pair"] * 1.0) / 2 > 0
     return data.assign(x=np.sin(count), g=np.array(["a", "b", "c"])[count % 3], site=count // 4)
 
 
@@ -25,7 +26,7 @@ def new_rows():
 
 
 def _case(model, **options):
-    formula = "high_lead ~ exposed + center(np.abs(x)) + g | pair"
+    formula = "y ~ exposed + center(np.abs(x)) + g | pair"
     return lambda: model.from_formula(formula, rows()).fit(**options)
 
 
