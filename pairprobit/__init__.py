@@ -4,6 +4,7 @@ The names in ``__all__`` are the public interface. They load on first use, so th
 ``--help`` need not wait for statsmodels.
 """
 
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -52,12 +53,24 @@ if TYPE_CHECKING:
     from .numerics.distributions import Mixture as Mixture
 
 
+def _load(module: str) -> Any:
+    """statsmodels adds warning filters on import; these must not override the user's own."""
+    with warnings.catch_warnings():
+        loaded, filters = import_module(f".{module}", __name__), list(warnings.filters)
+    for action, message, category, where, line in filters:
+        if (action, message, category, where, line) not in warnings.filters:
+            patterns = [getattr(part, "pattern", part) or "" for part in (message, where)]
+            warnings.filterwarnings(action, patterns[0], category, patterns[1], line, append=True)  # type: ignore[arg-type]
+    return loaded
+
+
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return import_module(f".{name}", __name__)
+        return _load(name)
     if name not in _HOME_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOME_OF[name]}", __name__), name)
+    value = globals()[name] = getattr(_load(_HOME_OF[name]), name)
+    return value
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,8 @@
 """What statsmodels users expect of a fit."""
 
 import html.parser
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -208,3 +210,9 @@ def test_predictions_from_sparse_input(study, model):
     x = sm.add_constant(study[["treat", "x"]].to_numpy())
     bare = model(study["y"].to_numpy(), x, study["pair"].to_numpy()).fit()
     assert_allclose(bare.predict(x, which="linear"), res.predict(which="linear"))
+
+
+def test_loading_on_first_use_leaves_the_users_warning_filters_in_charge():
+    script = "import pairprobit as pp; pp.HeckmanPairedProbit.from_counts(3, 9, 3, 6).fit()"
+    done = subprocess.run([sys.executable, "-W", "ignore", "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -94,6 +94,7 @@ def test_a_function_that_cannot_be_stored_does_not_stop_the_saving(study, held, 
         loaded.predict(study)
 
 
+@pytest.mark.filterwarnings("ignore::pairprobit.BoundaryWarning")  # the stored sigma is 0
 @pytest.mark.parametrize(
     "path", sorted(Path(__file__).parent.glob("stored/*.pickle")), ids=lambda p: p.stem
 )
