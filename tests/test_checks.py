@@ -166,3 +166,12 @@ def test_a_trait_that_interacts_keeps_its_main_effect(terms):
     assert_allclose([check.mean, check.sd, check.implied_bias], [-3, 0.5, 0.338], atol=2e-3)
     plain = (cells[1::4].sum() - cells[2::4].sum()) / cells.sum()
     assert_allclose(pp.treatment_effects(res).loc["ATE", "estimate"], plain, rtol=0.05)
+
+
+def test_an_empty_set_in_a_huge_study_still_has_an_interval_of_the_right_width():
+    """The best distribution is then one point, so the interval is a two-sample probit's."""
+    cells = np.array([2, 3, 2, 1]) * 10**6
+    risks = np.array([5, 4]) / 8
+    variance = (risks * (1 - risks) / stats.norm.pdf(special.ndtri(risks)) ** 2).sum() / cells.sum()
+    bounds = pp.effect_bounds(Probit.from_counts(*cells).fit())
+    assert_allclose(bounds.ci_upper - bounds.ci_lower, 2 * 1.96 * np.sqrt(variance), rtol=0.01)

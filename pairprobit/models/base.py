@@ -2,7 +2,7 @@
 
 import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,6 @@ from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..exceptions import PairProbitError, UnsupportedError
 from .records import SampleCounts
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
 # The version of what pickling stores. See docs/contributing.md before changing what is stored.
 FORMAT = 1
@@ -80,7 +77,7 @@ class GroupedModel:
         missing: str = "drop",
         eval_env: Any = 0,
         **options: Any,
-    ) -> "Self":
+    ) -> Self:
         """Build the model from a formula and one row for each member.
 
         Parameters
@@ -123,7 +120,7 @@ class GroupedModel:
     @classmethod
     def from_counts(
         cls, both: int, treated_only: int, control_only: int, neither: int, **options: Any
-    ) -> "Self":
+    ) -> Self:
         """Build a pair model from how many pairs had each pattern of positive outcomes.
 
         The treatment is named ``treat``.
@@ -144,7 +141,7 @@ class GroupedModel:
         freq_weights: Any = None,
         missing: str = "raise",
         **options: Any,
-    ) -> "Self":
+    ) -> Self:
         """Build a pair model from one row for each pair, in the paper's notation.
 
         Parameters
@@ -175,7 +172,7 @@ class GroupedModel:
             )
 
     @classmethod
-    def _of(cls, sample: Sample, **options: Any) -> "Self":
+    def _of(cls, sample: Sample, **options: Any) -> Self:
         """The model of a sample. Its warnings are kept in `_warnings` and not yet given."""
         model = cls.__new__(cls)
         model._load(sample, options)
@@ -202,7 +199,7 @@ class GroupedModel:
         """Fit, keeping any warnings in the results' `_warnings`."""
         raise NotImplementedError
 
-    def _announce(self) -> "Self":
+    def _announce(self) -> Self:
         warn(*self._warnings)
         return self
 
@@ -236,13 +233,13 @@ class GroupedModel:
             ids.set_names(self._group_columns) if len(self._group_columns) == ids.nlevels else ids
         )
 
-    def _reweighted(self, weights: Array) -> "Self":
+    def _reweighted(self, weights: Array) -> Self:
         """The same model with other frequency weights for the used groups."""
         full = np.zeros_like(self._sample.rows.weights)
         full[self._used] = weights
         return self._of(self._sample.reweighted(full), **self._options)
 
-    def _without_data(self) -> "Self":
+    def _without_data(self) -> Self:
         rows = self._sample.rows
         model = copy.copy(self)
         model._design = copy.copy(self._design)

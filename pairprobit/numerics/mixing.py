@@ -9,13 +9,15 @@ from scipy import special
 from scipy.optimize import nnls
 
 from .._common import Array
+from ..exceptions import PairProbitError
 
-_OFFSETS = np.linspace(-1, 1, 801)
+_GRID = np.r_[-np.inf, np.linspace(-1, 1, 801), np.inf]
+_ZOOM = np.linspace(-1, 1, 101) / 400  # between one grid point's neighbours
 
 
-def _curve(effect: float) -> Array:
+def _curve(effect: float, grid: Array = _GRID) -> Array:
     """The cell probabilities on a fine grid of the pair effect, and at its two extremes."""
-    middle = np.r_[-np.inf, _OFFSETS * (6.5 + abs(effect) / 2), np.inf]
+    middle = grid * (6.5 + abs(effect) / 2)
     a, b = middle + effect / 2, middle - effect / 2
     treated, control = special.ndtr([a, -a]), special.ndtr([b, -b])
     return (treated[:, None] * control).reshape(4, -1)
@@ -39,9 +41,18 @@ def misfit(cells: Array, effect: float) -> float:
 
 
 def max_loglike(cells: Array, effect: float) -> float:
-    """The maximum over the distribution, by the constrained Newton method of Wang (2007)."""
+    """The maximum over the distribution of the pair effect."""
     counts, curve = cells[cells > 0], _curve(effect)[cells > 0]
     shares = counts / counts.sum()
+    fitted = _best_table(shares, curve)
+    if counts.sum() > 1000:  # the grid's error grows with the counts, so refine it where it is used
+        finer = _GRID[np.argsort(-(shares / fitted @ curve))[:6], None] + _ZOOM
+        fitted = _best_table(shares, np.hstack([curve, _curve(effect, finer.ravel())[cells > 0]]))
+    return float(counts @ np.log(fitted))
+
+
+def _best_table(shares: Array, curve: Array) -> Array:
+    """The likeliest mixture of the columns, by the constrained Newton method of Wang (2007)."""
 
     def newton(table: Array) -> Array:
         """The model's table that is best under a quadratic approximation at `table`."""
@@ -55,4 +66,8 @@ def max_loglike(cells: Array, effect: float) -> float:
         steps = 0.5 ** np.arange(30)
         gains = np.log1p(np.maximum(np.outer(steps, move), 1e-12 - 1)) @ shares
         fitted = fitted * (1 + steps[gains.argmax()] * move)
-    return float(counts @ np.log(fitted))
+    # By concavity this bounds the shortfall in mean log-likelihood. The nnls of scipy before
+    # 1.16 can stop far short here, which is why that version is required.
+    if (shares / fitted @ curve).max() - 1 > 1e-4:
+        raise PairProbitError("The likelihood could not be maximised over the pair effect.")
+    return fitted
