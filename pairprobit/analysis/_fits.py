@@ -54,7 +54,7 @@ def _traits(model: Any) -> Array:
         if sample.binary:
             with suppress(UnsupportedError):
                 x = np.diff(sample.counterfactual("This"), axis=0)[0]
-    shared = (x == x[sample.groups.ends()[0][sample.groups.codes]]).all(axis=0)
+    shared = (x == x[sample.groups.leaders()]).all(axis=0)
     return x[:, shared]
 
 

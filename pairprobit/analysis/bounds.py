@@ -13,6 +13,7 @@ from ..models.heckman import HeckmanPairedProbit
 from ..models.pairs import ConditionalPairedLogit, ConditionalPairedProbit
 from ..numerics import mixing
 from ..numerics.binomial import exact_lower
+from ..numerics.links import critical_value
 from ..numerics.roots import crossing
 from ._fits import require, require_treatment_only
 
@@ -80,7 +81,7 @@ def _bounds(cells: Array, alpha: float) -> EffectBounds:
             return -1.0 if effect == best else mixing.misfit(cells, effect) - 1e-9
 
         lower, upper = (crossing(outside, best, step) if best else 0.0 for step in (-0.05, 0.05))
-    top, z = special.xlogy(cells, shares).sum(), -special.ndtri(alpha / 2)
+    top, z = special.xlogy(cells, shares).sum(), critical_value(alpha)
 
     def excess(effect: float) -> float:
         fall = 0 if effect == best else top - mixing.max_loglike(cells, effect)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._common import Array, check_fraction, warn
 from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
@@ -13,6 +12,8 @@ from ..models.covariance import invert
 from ..models.heckman import HeckmanPairedProbit
 from ..models.pairs import ConditionalPairedProbit
 from ..numerics.distributions import Normal, as_distribution, average_probit
+from ..numerics.links import critical_value
+from ..numerics.random_effects import ZERO_SIGMA
 from ..numerics.restricted import maximise_where
 from ._fits import require, with_normal_effect
 
@@ -43,7 +44,7 @@ def _with_fitted_tau(res: Any, arms: list[Array], shares: Array) -> Risks:
     if not found.converged:
         raise PairProbitError("A normal pair effect could not be fitted. Give tau=(mean, sd).")
     theta = np.append(found.theta[:-1], abs(found.theta[-1]))
-    free = [0, *range(held.stop, len(theta) - (theta[-1] < 1e-4))]  # not sigma if that is 0
+    free = [0, *range(held.stop, len(theta) - (theta[-1] < ZERO_SIGMA))]
     members = normal._kept(normal._rows)
     arms = [
         np.hstack([members[:, :1], x - centre[: len(coefs)], members[:, held.stop :]]) for x in arms
@@ -136,7 +137,7 @@ def treatment_effects(res: Any, tau: Any = None, *, alpha: float = 0.05) -> pd.D
             "untreated member whose covariates are all zero; check that, or leave out tau."
         )
 
-    z, contrasts = -special.ndtri(alpha / 2), np.array([[-1, 1], [-1 / risks[0], 1 / risks[1]]])
+    z, contrasts = critical_value(alpha), np.array([[-1, 1], [-1 / risks[0], 1 / risks[1]]])
     error, log_error = np.sqrt(np.diag(contrasts @ cov @ contrasts.T))
     ate, ratio, sides = risks[1] - risks[0], risks[1] / risks[0], np.array([-z, z])
     return pd.DataFrame(

@@ -8,7 +8,7 @@ from scipy import special, stats
 from .._common import Array, check_fraction, whole_number
 from ..exceptions import PairProbitError
 from ..numerics.distributions import as_distribution, expectation
-from ..numerics.links import normal_log_density
+from ..numerics.links import critical_value, normal_log_density
 
 _MOST_PAIRS = 10**9
 
@@ -32,7 +32,7 @@ def _power(chances: Array, pairs: int, alpha: float) -> float:
     reach = 8 * np.sqrt(pairs * rate * (1 - rate)) + 12
     trials = np.arange(max(int(pairs * rate - reach), 0), min(int(pairs * rate + reach), pairs) + 1)
     # The test rejects when the rarer kind of discordant pair numbers `limit` or fewer.
-    limit = np.floor((trials + special.ndtri(alpha / 2) * np.sqrt(trials)) / 2) + 2
+    limit = np.floor((trials - critical_value(alpha) * np.sqrt(trials)) / 2) + 2
     while (high := 2 * stats.binom.cdf(limit, trials, 0.5) > alpha).any():
         limit -= high
     rejects = stats.binom.cdf(limit, trials, [[share], [1 - share]]).sum(axis=0)

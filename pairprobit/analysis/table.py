@@ -13,6 +13,7 @@ from ..data.sample import Sample
 from ..exceptions import FormulaError
 from ..models.ipw import same_treatment_warning
 from ..numerics.binomial import exact_lower, exact_pvalue
+from ..numerics.links import critical_value
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _risk_ratio(cells: Array, z: float) -> list[float]:
 
 
 def tabulate(sample: Sample, alpha: float) -> PairedTable:
-    cells, z = sample.cells("The paired table"), -special.ndtri(alpha / 2)
+    cells, z = sample.cells("The paired table"), critical_value(alpha)
     _, wins, losses, _ = cells
     low, high = exact_lower(wins, losses, alpha), exact_lower(losses, wins, alpha)
     odds = [_ratio(wins, losses), low / (1 - low), _ratio(1 - high, high)]

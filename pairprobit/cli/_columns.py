@@ -156,7 +156,7 @@ class _Column:
         words = [value for value, is_word in zip(self.values, unread, strict=True) if is_word]
         answered = [answer is not None for answer in answers]
         share = self._rows(unread).sum() / (self._rows(unread) | self._rows(read)).sum()
-        if any(answered) and any(u and a for u, a in zip(unread, answered, strict=True)):
+        if any(u and a for u, a in zip(unread, answered, strict=True)):
             fault = f"holds yes and no, but has {self._first(read)}" if any(read) else ""
         elif any(r and not a for r, a in zip(read, answered, strict=True)):
             fault = f"holds numbers, but has {self._first(unread)}"

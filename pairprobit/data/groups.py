@@ -88,6 +88,10 @@ class Groups:
         first[self.codes[::-1]], last[self.codes] = rows[::-1], rows
         return first, last
 
+    def leaders(self) -> Array:
+        """For each row, the first row of its group."""
+        return self.ends()[0][self.codes]
+
     def members(self, chosen: Array, kinds: Array, first: Array | None = None) -> list[Any]:
         """The chosen groups by kind: for each kind, its groups' positions in `chosen` and their
         rows as a matrix. Groups of a kind have one size. Rows marked in `first` lead.

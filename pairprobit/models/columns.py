@@ -34,7 +34,7 @@ def _reason(sample: Sample, j: int, used: Array, flat: bool, unit: str | None) -
             )
         return f"is collinear with other columns within discordant {unit}s"
     column = sample.x[:, j]
-    if np.allclose(column, column[groups.ends()[0][groups.codes]], rtol=1e-14, atol=0):
+    if np.allclose(column, column[groups.leaders()], rtol=1e-14, atol=0):
         return f"is constant within every {unit}"
     if not column[informative].any():
         return f"is seen only in concordant or incomplete {unit}s"

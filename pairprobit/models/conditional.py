@@ -69,7 +69,7 @@ class ConditionalModel(LikelihoodModel):
         raise NotImplementedError
 
     def _mean(self, params: Array, x: Array, groups: Groups) -> Array:
-        x = difference(x, x[groups.ends()[0][groups.codes]])
+        x = difference(x, x[groups.leaders()])
         index, result = self._index(params, x), np.full(len(x), np.nan)
         unknown = np.bincount(groups.codes, ~self._basis.estimable(x), len(groups.ids))
         chosen = np.flatnonzero((groups.sizes > 1) & (unknown == 0))

@@ -13,6 +13,7 @@ from ..data.groups import Groups
 from ..data.sample import Sample
 from ..exceptions import BoundaryWarning, DataError, PairProbitError, SeparationError
 from ..numerics.likelihood import BinaryLikelihood
+from ..numerics.links import critical_value
 from ..numerics.newton import Optimum, maximise
 from ..numerics.random_effects import RandomEffectsLikelihood
 from .columns import choose_columns
@@ -82,7 +83,7 @@ class HeckmanResults(LikelihoodResults):
             return 0.0, self._profile_limit(j, alpha, 1) if self.converged else np.nan
         # Fisher's z of the correlation is log(1 + 2σ²)/2.
         spread = 1 + 2 * self.sigma**2
-        half = -special.ndtri(alpha / 2) * np.sqrt(self._cov[j, j]) * 2 * self.sigma / spread
+        half = critical_value(alpha) * np.sqrt(self._cov[j, j]) * 2 * self.sigma / spread
         z = np.clip(np.log(spread) / 2 + np.array([-half, half]), 0, 300)
         return tuple(np.sqrt(np.expm1(2 * z) / 2))
 

@@ -9,6 +9,7 @@ from scipy import special
 
 from .._common import Array
 from ..exceptions import PairProbitError, UnsupportedError
+from ..numerics.links import critical_value
 from ..numerics.newton import Optimum
 from ..numerics.restricted import follow
 from ..numerics.roots import crossing
@@ -75,7 +76,7 @@ class LikelihoodResults(MaximumLikelihoodFit):
         return self._profile_limit(j, alpha, -1), self._profile_limit(j, alpha, 1)
 
     def _profile_limit(self, j: int, alpha: float, side: int) -> float:
-        z = -special.ndtri(alpha / 2)
+        z = critical_value(alpha)
         step = side * z * (np.sqrt(self._cov[j, j]) if j < self._free else 0.25)
         floor = 0.0 if side < 0 and j >= len(self._params) - self.model.k_extra else None
         reach = _PLATEAU * abs(step) if self.model.k_extra else np.inf

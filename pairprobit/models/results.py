@@ -14,6 +14,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from .._common import Array, check_choice, check_fraction, nearest, warn, whole_number
 from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
+from ..numerics.links import critical_value
 from . import bootstrap, hypotheses
 from .covariance import Covariance
 from .records import SampleCounts
@@ -183,7 +184,7 @@ class Results(LikelihoodModelResults):
         return "wald"
 
     def _wald_interval(self, j: int, alpha: float) -> tuple[float, float]:
-        half = -special.ndtri(alpha / 2) * np.sqrt(self._cov[j, j])
+        half = critical_value(alpha) * np.sqrt(self._cov[j, j])
         return self._params[j] - half, self._params[j] + half
 
     def _profile_interval(self, j: int, alpha: float) -> tuple[float, float]:

@@ -90,6 +90,11 @@ def _logistic_log_pdf(d: Array) -> Curve:
     return 2 * value - d, 2 * slope - 1, 2 * curvature
 
 
+def critical_value(alpha: float) -> float:
+    """The two-sided normal limit, such as 1.96."""
+    return -special.ndtri(alpha / 2)
+
+
 def normal_log_density(d: Array) -> Array:
     return -0.5 * d * d - np.log(ROOT_2PI)
 

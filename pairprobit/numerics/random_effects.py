@@ -15,6 +15,8 @@ from .restricted import maximise_where
 # A lone member is paired with an uncorrelated partner whose outcome is certain.
 _CERTAIN = 40.0
 
+ZERO_SIGMA = 1e-4  # a search that ends below this has found the boundary
+
 
 @dataclass(frozen=True)
 class RandomEffectsLikelihood:
@@ -125,7 +127,7 @@ class RandomEffectsLikelihood:
         flip = np.ones_like(found.theta)
         flip[-1] = np.copysign(1, found.theta[-1])
         theta = found.theta * flip
-        if found.converged and theta[-1] < 1e-4:
+        if found.converged and theta[-1] < ZERO_SIGMA:
             theta[-1] = 0
         hessian = found.hessian * np.outer(flip, flip)
         return replace(found, theta=theta, gradient=found.gradient * flip, hessian=hessian)
