@@ -174,6 +174,7 @@ def test_stata_labels_keep_their_meaning(data, run):
     found = parsed(run(content, "--json", formula="y ~ treat * x | pair"))
     assert found["params"]["treat[T.drug]"] == pytest.approx(expected)
     assert "treat[T.drug]" in run(content, "--model", "ipw")[1]
+    assert parsed(run(content, "--model", "ipw", "--json"))["treatment"] == "treat[T.drug]"
     assert "treat[T.drug]" in run(content, command="compare")[1]
     content = labelled(data.assign(treat=2 - data["treat"]), {1: "Yes", 2: "No"})
     found = parsed(run(content, "--json", formula="y ~ treat + x + I(treat * x) | pair"))

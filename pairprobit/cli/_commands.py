@@ -95,7 +95,8 @@ def _fit(arguments: Namespace, caught: list[Any]) -> str:
         table = limits.set_axis(["lower", "upper"], axis=1).to_string(float_format="{:.4g}".format)
         extra = f"\n\n{method.title()} intervals, {100 * (1 - alpha):g}%\n{table}"
         return _summary(res, alpha) + (extra if arguments.interval else "")
-    content = {"model": arguments.model, "treatment": res.model.treatment, "cov_type": res.cov_type}
+    treatment = res.model._design.treatment_label
+    content = {"model": arguments.model, "treatment": treatment, "cov_type": res.cov_type}
     content |= {name: getattr(res, name).to_dict() for name in ("params", "bse", "pvalues")}
     content |= {
         "conf_int": limits.T.to_dict("list"),
