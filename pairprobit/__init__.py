@@ -1,59 +1,22 @@
 """Treatment effects for matched pairs and sets with a yes/no outcome.
 
-The names in ``__all__`` are the public interface. They load on first use, so that the command's
-``--help`` need not wait for statsmodels.
+The public interface is listed in `_api`. It loads on first use, so that the command's ``--help``
+need not wait for statsmodels.
 """
 
 import warnings
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from ._moved import install_aliases
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "models.pairs": "ConditionalPairedProbit ConditionalPairedLogit",
-    "models.sets": "ConditionalSetProbit ConditionalSetLogit",
-    "models.heckman": "HeckmanPairedProbit",
-    "models.ipw": "PairedIPW",
-    "analysis.table": "paired_table",
-    "analysis.comparison": "compare",
-    "analysis.effects": "treatment_effects",
-    "analysis.heterogeneity": "check_heterogeneity",
-    "analysis.bounds": "effect_bounds rosenbaum_bounds",
-    "analysis.planning": "power sample_size",
-    "numerics.distributions": "Mixture",
-    "exceptions": "PairProbitError DataError FormulaError SeparationError UnsupportedError "
-    "PairProbitWarning BoundaryWarning ConvergenceWarning DroppedColumnWarning "
-    "DroppedPairsWarning InferenceWarning OverlapWarning",
-}
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-_MODULES = ("datasets", "exceptions", "plots", "simulation")
-
-__all__ = [*_HOME_OF, *_MODULES]
-
-if TYPE_CHECKING:
-    from . import datasets as datasets
-    from . import plots as plots
-    from . import simulation as simulation
-    from .analysis.bounds import effect_bounds as effect_bounds
-    from .analysis.bounds import rosenbaum_bounds as rosenbaum_bounds
-    from .analysis.comparison import compare as compare
-    from .analysis.effects import treatment_effects as treatment_effects
-    from .analysis.heterogeneity import check_heterogeneity as check_heterogeneity
-    from .analysis.planning import power as power
-    from .analysis.planning import sample_size as sample_size
-    from .analysis.table import paired_table as paired_table
-    from .exceptions import *  # noqa: F403
-    from .models.heckman import HeckmanPairedProbit as HeckmanPairedProbit
-    from .models.ipw import PairedIPW as PairedIPW
-    from .models.pairs import ConditionalPairedLogit as ConditionalPairedLogit
-    from .models.pairs import ConditionalPairedProbit as ConditionalPairedProbit
-    from .models.sets import ConditionalSetLogit as ConditionalSetLogit
-    from .models.sets import ConditionalSetProbit as ConditionalSetProbit
-    from .numerics.distributions import Mixture as Mixture
+install_aliases()
 
 
-def _load(module: str) -> Any:
+def _load(module: str) -> ModuleType:
     """statsmodels adds warning filters on import; these must not override the user's own."""
     with warnings.catch_warnings():
         loaded, filters = import_module(f".{module}", __name__), list(warnings.filters)
@@ -64,14 +27,18 @@ def _load(module: str) -> Any:
     return loaded
 
 
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return _load(name)
-    if name not in _HOME_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = globals()[name] = getattr(_load(_HOME_OF[name]), name)
-    return value
+if TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+else:
 
+    def __getattr__(name: str) -> object:
+        if name in ("datasets", "exceptions", "plots", "simulation"):
+            return _load(name)
+        if name == "__all__":
+            return [name for name in vars(_load("_api")) if not name.startswith("_")]
+        if name.startswith("_") or not hasattr(_load("_api"), name):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals().setdefault(name, getattr(_load("_api"), name))
 
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]

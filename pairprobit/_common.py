@@ -4,18 +4,25 @@ import numbers
 import sys
 import textwrap
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from contextvars import ContextVar
 from difflib import get_close_matches
 from types import FrameType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .exceptions import PairProbitError
 
 Array = NDArray[Any]
+
+# What users pass.
+Data = Any  # a table of any library, or a dict of columns
+Label = Hashable  # a column's name, an id or a category
+PerRow = str | ArrayLike  # a column's name, or one value for each row
+Seed = int | np.random.Generator | np.random.RandomState | None
+Missing = Literal["drop", "raise"]
 
 WIDTH = 78  # of printed results
 
@@ -26,7 +33,7 @@ COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=No
 
 def caller() -> tuple[FrameType, int]:
     """The nearest frame outside this package, and how many frames lie between."""
-    frame, depth = sys._getframe(1), 0
+    frame, depth = sys._getframe(1), 0  # noqa: SLF001 (it is documented)
     while frame.f_back and str(frame.f_globals.get("__name__")).split(".")[0] == __package__:
         frame, depth = frame.f_back, depth + 1
     return frame, depth
@@ -41,7 +48,7 @@ def warn(*found: Warning) -> None:
         warnings.warn(warning, stacklevel=caller()[1] + 1)
 
 
-def listing(values: Iterable[Any], most: int = 6) -> str:
+def listing(values: Iterable[object], most: int = 6) -> str:
     """The first few values, quoted, for a message."""
     items = list(values)
     shown = ", ".join(repr(v.item() if isinstance(v, np.generic) else v) for v in items[:most])
@@ -57,7 +64,7 @@ def wrap(*paragraphs: str) -> str:
     return "\n".join(textwrap.fill(p, WIDTH, break_on_hyphens=False) for p in paragraphs)
 
 
-def nearest(name: Any, options: Iterable[Any]) -> str:
+def nearest(name: object, options: Iterable[object]) -> str:
     """A sentence that offers the likeliest meant option, or lists them."""
     folded = {str(option).strip().lower(): option for option in options}
     close = get_close_matches(str(name).lower(), folded, n=1)
@@ -66,21 +73,21 @@ def nearest(name: Any, options: Iterable[Any]) -> str:
     return f"Choose from {listing(folded.values(), 12)}."
 
 
-def check_choice(name: str, value: Any, options: Collection[str]) -> None:
+def check_choice(name: object, value: object, options: Collection[str]) -> None:
     if not isinstance(value, str) or value not in options:
-        raise PairProbitError(f"{name} must be one of {listing(options, 12)}, not {value!r}.")
+        raise PairProbitError(name, f" must be one of {listing(options, 12)}, not {value!r}.")
 
 
-def check_fraction(name: str, value: Any) -> None:
+def check_fraction(name: str, value: object) -> None:
     if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
         raise PairProbitError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: object, least: int = 1) -> int:
     if not (isinstance(value, numbers.Real) and float(value) >= least and value % 1 == 0):
         raise PairProbitError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)  # type: ignore[call-overload]
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(whole_number("seed", seed, 0) if np.isscalar(seed) else seed)

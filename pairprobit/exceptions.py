@@ -2,9 +2,14 @@
 
 from statsmodels.tools import sm_exceptions as _sm
 
+from . import _notes
+
 
 class PairProbitError(ValueError):
     """The base of every error that pairprobit raises on purpose."""
+
+    def __init__(self, *parts: object) -> None:
+        super().__init__(_notes.Note(*parts))
 
 
 class FormulaError(PairProbitError):
@@ -25,6 +30,9 @@ class UnsupportedError(PairProbitError, NotImplementedError):
 
 class PairProbitWarning(_sm.ModelWarning):
     """The base of every warning that pairprobit gives."""
+
+    def __init__(self, *parts: object) -> None:
+        super().__init__(_notes.Note(*parts))
 
 
 class DroppedColumnWarning(PairProbitWarning, _sm.CollinearityWarning, _sm.ValueWarning):

@@ -1,17 +1,30 @@
 """Figures. Each function takes `ax` and returns what it drew on. They need matplotlib."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from itertools import islice
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ._common import check_fraction
 from .analysis import planning
 from .analysis._fits import require
 from .exceptions import PairProbitError
-from .models.ipw import PairedIPW
+from .families import IPW, propensity, weighting
+from .inference import influence as diagnostics
+from .inference import intervals
+from .inference import profile as profiles
+from .inference.estimate import Fitted, estimate_of
+from .numerics.distributions import Tau
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["balance", "forest", "influence", "overlap", "power", "profile"]
 
@@ -21,7 +34,7 @@ _LEADER = {"arrowstyle": "-", "color": "0.45", "linewidth": 0.6, "relpos": (0, 0
 _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
 
 
-def _pyplot() -> Any:
+def pyplot() -> ModuleType:
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -32,20 +45,20 @@ def _pyplot() -> Any:
     return pyplot
 
 
-def _text(label: Any) -> str:
+def _text(label: object) -> str:
     """A user's label, kept from being read as mathematics."""
     return str(label).replace("$", r"\$")
 
 
-def _axes(ax: Any, xlabel: str, ylabel: str = "", height: float = 3.4) -> Any:
+def _axes(ax: Axes | None, xlabel: str, ylabel: str = "", height: float = 3.4) -> Axes:
     if ax is None:
-        ax = _pyplot().subplots(figsize=(5.2, height), layout="constrained")[1]
+        ax = pyplot().subplots(figsize=(5.2, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(xlabel=_text(xlabel), ylabel=_text(ylabel))
     return ax
 
 
-def _label_rows(ax: Any, labels: Any) -> None:
+def _label_rows(ax: Axes, labels: Sequence[object]) -> None:
     ax.set_yticks(range(len(labels)), list(map(_text, labels)))
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.axvline(0, **_GUIDE)
@@ -72,7 +85,7 @@ def forest(comparison: pd.DataFrame, ax: Any = None) -> Any:
     heights = np.array([len(rows) + 0.2 for rows in scales.values()])
     if ax is None:
         size = 6.4, 0.32 * heights.sum() + 0.65 * len(scales)
-        figure = _pyplot().figure(figsize=size, layout="constrained")
+        figure = pyplot().figure(figsize=size, layout="constrained")
         ax = figure.subplots(len(scales), height_ratios=heights, squeeze=False)[:, 0]
     panels = list(np.ravel(ax))
     if np.ndim(ax) == 0 and len(scales) > 1:
@@ -96,20 +109,23 @@ def forest(comparison: pd.DataFrame, ax: Any = None) -> Any:
     return ax
 
 
-def profile(res: Any, param: str | None = None, alpha: float = 0.05, ax: Any = None) -> Any:
+def profile(
+    res: Fitted, param: str | None = None, alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
     """A parameter's profile likelihood and interval, beside the Wald approximation.
 
     `param` is the treatment by default.
     """
     check_fraction("alpha", alpha)
-    if not hasattr(res, "profile"):
-        raise PairProbitError("profile needs the results of a likelihood model.")
-    name = res.profile(param, []).index.name
-    grid = res._span(res._positions(name)[0], alpha / 10, 81)
-    deviance, estimate, error = res.profile(name, grid), res.params[name], res.bse[name]
-    limits, cutoff = res.conf_int(alpha, [name], "profile").iloc[0], special.chdtri(1, alpha)
+    fit = estimate_of(res, "profile")
+    j, cutoff = fit.position(param), special.chdtri(1, alpha)
+    limits = intervals.conf_int(fit, alpha, j, "profile").iloc[0]
+    grid, name = profiles.span(fit, j, alpha / 10, 81), fit.spec.names[j]
+    deviance, estimate, error = profiles.curve(fit, j, grid), fit.params[j], fit.bse[j]
     ax = _axes(ax, name, "Deviance from the maximum")
-    ax.plot(grid, deviance, color=_BLUE, label="Penalised profile" if res._penalised else "Profile")
+    ax.plot(
+        grid, deviance, color=_BLUE, label="Penalised profile" if fit.options.firth else "Profile"
+    )
     if np.isfinite(error):
         ax.plot(grid, ((grid - estimate) / error) ** 2, ":", color=_ORANGE, label="Wald")
     label = "{:g}% interval: {:.3g} to {:.3g}".format(100 * (1 - alpha), *limits)
@@ -126,12 +142,12 @@ def profile(res: Any, param: str | None = None, alpha: float = 0.05, ax: Any = N
     return ax
 
 
-def influence(res: Any, label: int = 3, ax: Any = None) -> Any:
+def influence(res: Fitted, label: int = 3, ax: Axes | None = None) -> Axes:
     """Each discordant pair's residual against its leverage, sized by Cook's distance.
 
     The `label` most influential points have their pairs' ids written beside them.
     """
-    frame = res.get_influence().summary_frame()
+    frame = diagnostics.influence(estimate_of(res, "influence"), None).summary_frame()
     distance = frame["cooks_distance"].to_numpy()
     largest = distance[np.isfinite(distance)].max(initial=1e-12)
     ax = _axes(ax, "Leverage", "Deviance residual")
@@ -145,7 +161,7 @@ def influence(res: Any, label: int = 3, ax: Any = None) -> Any:
             f" and {len(same) - 2} more" * (len(same) > 2)
         )
         offset = 16, -np.sign(place[1]) * 13 * j  # each a line nearer zero, so that none collide
-        style = {"va": "center", "fontsize": "small", "arrowprops": _LEADER}
+        style: dict[str, Any] = {"va": "center", "fontsize": "small", "arrowprops": _LEADER}
         ax.annotate(names, place, offset, textcoords="offset points", **style)
     ax.set_xlim(0, 1.35 * frame["leverage"].max())
     ax.margins(y=0.12)
@@ -153,12 +169,12 @@ def influence(res: Any, label: int = 3, ax: Any = None) -> Any:
     return ax
 
 
-def overlap(res: Any, ax: Any = None) -> Any:
+def overlap(res: Fitted, ax: Axes | None = None) -> Axes:
     """The propensities of the treated and of the control members in a `PairedIPW` fit."""
-    require(res, "overlap", PairedIPW)
-    chance, weights = res.propensity.to_numpy(), res.model._weights
+    problem = require(res, "overlap", IPW).problem
+    chance, weights = propensity.fitted(problem).chance, problem.weights
     ax = _axes(ax, "Probability of being the treated member", "Members")
-    bins = np.linspace(0, 1, 42)
+    bins = np.linspace(0, 1, 42).tolist()
     ax.hist(chance, bins, weights=weights, color=_BLUE, alpha=0.45, label="Treated")
     ax.hist(1 - chance, bins, weights=weights, color=_ORANGE, histtype="step", label="Control")
     ax.set_xlim(0, 1)
@@ -166,10 +182,9 @@ def overlap(res: Any, ax: Any = None) -> Any:
     return ax
 
 
-def balance(res: Any, ax: Any = None) -> Any:
+def balance(res: Fitted, ax: Axes | None = None) -> Axes:
     """Standardised differences in the covariates, before and after `PairedIPW` weights them."""
-    require(res, "balance", PairedIPW)
-    frame = res.balance
+    frame = weighting.balance(require(res, "balance", IPW))
     if frame.empty:
         raise PairProbitError("There are no covariates to balance. Add them to the formula.")
     ax = _axes(ax, "Standardised difference, treated less control", height=1.5 + 0.3 * len(frame))
@@ -183,8 +198,12 @@ def balance(res: Any, ax: Any = None) -> Any:
 
 
 def power(
-    effect: Any, n_pairs: Any = None, tau: Any = (0.0, 1.0), alpha: float = 0.05, ax: Any = None
-) -> Any:
+    effect: ArrayLike,
+    n_pairs: ArrayLike | None = None,
+    tau: Tau = (0.0, 1.0),
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
     """The exact test's power against the number of pairs, with a line for each effect.
 
     `n_pairs` is a sequence, or the largest number to show; by default, enough for 95% power.
@@ -193,10 +212,10 @@ def power(
     if n_pairs is None:
         n_pairs = planning.sample_size(min(effects, key=abs), 0.95, tau, alpha)
     if np.ndim(n_pairs) == 0:
-        n_pairs = np.unique(np.linspace(1, n_pairs, 80).round())
+        n_pairs = np.unique(np.linspace(1, np.asarray(n_pairs), 80).round())
     ax = _axes(ax, "Pairs", f"Power at level {alpha:g}")
     for j, value in enumerate(effects):
-        style = {
+        style: dict[str, Any] = {
             "color": [_BLUE, _ORANGE, "#009E73"][j % 3],
             "linestyle": ["-", "--", "-.", ":"][j % 4],
         }

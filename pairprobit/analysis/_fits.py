@@ -2,54 +2,54 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._common import Array
 from ..data.design import numeric_design
+from ..data.sample import Sample
 from ..data.table import Table
 from ..exceptions import UnsupportedError
-from ..models.heckman import HeckmanPairedProbit
-from ..models.results import Results
+from ..families import HECKMAN
+from ..inference.estimate import Estimate, Fitted, estimate_of
+from ..inference.family import Family
+from ..inference.problem import Problem
 
 
-def require(res: Any, purpose: str, *models: type) -> None:
-    """Refuse anything but a converged fit of one of these models."""
-    if not isinstance(res, Results) or not isinstance(res.model, models):
-        given = (
-            f"a fit of {type(res.model).__name__}"
-            if isinstance(res, Results)
-            else type(res).__name__
+def require(res: Fitted | Estimate, purpose: str, *families: Family) -> Estimate:
+    """The estimate, if it is a converged one of these families."""
+    estimate = estimate_of(res, purpose)
+    if estimate.spec.family not in families:
+        raise UnsupportedError(
+            f"{purpose} needs the results of fitting {' or '.join(f.name for f in families)}, not "
+            f"a fit of {estimate.spec.family.name}."
         )
-        wanted = " or ".join(model.__name__ for model in models)
-        raise UnsupportedError(f"{purpose} needs the results of fitting {wanted}, not {given}.")
-    if not res.converged:
+    if not estimate.converged:
         raise UnsupportedError(f"{purpose} needs a fit that converged. Raise maxiter.")
+    return estimate
 
 
-def require_treatment_only(res: Any, purpose: str) -> None:
+def require_treatment_only(estimate: Estimate, purpose: str) -> None:
     """Refuse a fit that is more than a table of independent pairs."""
-    res.model._sample.treated(purpose)
-    if res.df_model > 1:
+    estimate.sample.treated(purpose)
+    if estimate.spec.coefficients > 1 + int(estimate.spec.intercept):
         raise UnsupportedError(
             f"{purpose} works from the paired table, so it cannot adjust for covariates. Fit the "
             "treatment alone."
         )
-    if res.cov_type == "cluster":
+    if estimate.covariance.kind == "cluster":
         raise UnsupportedError(
             f"{purpose} takes pairs as independent, so it cannot allow for clusters."
         )
 
 
-def _traits(model: Any) -> Array:
+def _traits(sample: Sample) -> Array:
     """The traits of pairs with which the treatment interacts.
 
     Their main effects cancel from a conditional fit, so they lie in the pair effect's mean.
     """
-    sample = model._sample
     x = sample.x[:, :0]
-    if model._design.interactions:
+    if sample.design.interactions:
         x = sample.x
         if sample.binary:
             with suppress(UnsupportedError):
@@ -58,12 +58,12 @@ def _traits(model: Any) -> Array:
     return x[:, shared]
 
 
-def with_normal_effect(model: Any) -> tuple[Any, Array]:
-    """Heckman's model of a conditional model's complete pairs, with centred columns; and the
+def with_normal_effect(estimate: Estimate) -> tuple[Problem, Array]:
+    """Heckman's model of a conditional fit's complete pairs, with centred columns; and the
     centre. The columns are those that the conditional model kept, and then any `_traits`.
     """
-    sample = model._sample
-    x = np.hstack([model._kept(sample.x), _traits(model)])
+    sample = estimate.sample
+    x = np.hstack([estimate.spec.exog(sample.x), _traits(sample)])
     centre = x.mean(axis=0)
     design = numeric_design(list(range(x.shape[1])), None)
     table = Table(dict(enumerate(x.T)))
@@ -73,5 +73,5 @@ def with_normal_effect(model: Any) -> tuple[Any, Array]:
     centred = replace(
         sample, rows=rows, x=np.asfortranarray(x - centre), design=design, intercept=True
     )
-    normal = HeckmanPairedProbit._of(centred)
-    return normal, centre[normal._basis.kept[1:] - 1]
+    normal = HECKMAN.pose(centred)
+    return normal, centre[normal.spec.basis.kept[1:] - 1]

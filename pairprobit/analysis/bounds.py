@@ -1,16 +1,16 @@
 """What the paired table allows when an assumption is given up."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from .._common import Array, check_fraction, wrap
 from ..exceptions import PairProbitError
-from ..models.heckman import HeckmanPairedProbit
-from ..models.pairs import ConditionalPairedLogit, ConditionalPairedProbit
+from ..families import HECKMAN, PAIR_LOGIT, PAIR_PROBIT
+from ..inference.estimate import Estimate, Fitted
 from ..numerics import mixing
 from ..numerics.binomial import exact_lower
 from ..numerics.links import critical_value
@@ -94,7 +94,7 @@ def _bounds(cells: Array, alpha: float) -> EffectBounds:
     return EffectBounds(lower, upper, empty, next(ends), next(ends), alpha)
 
 
-def effect_bounds(res: Any, alpha: float = 0.05) -> EffectBounds:
+def effect_bounds(res: Fitted, alpha: float = 0.05) -> EffectBounds:
     """Bound the probit effect λ under any distribution of the pair effect.
 
     Assumes normal errors and independent pairs that were not sampled on the outcome, and uses
@@ -108,14 +108,14 @@ def effect_bounds(res: Any, alpha: float = 0.05) -> EffectBounds:
     alpha : float
         One minus the level of the interval.
     """
-    require(res, "effect_bounds", ConditionalPairedProbit, HeckmanPairedProbit)
-    return _bounds(_cells(res, "effect_bounds", alpha), alpha)
+    estimate = require(res, "effect_bounds", PAIR_PROBIT, HECKMAN)
+    return _bounds(_cells(estimate, "effect_bounds", alpha), alpha)
 
 
-def _cells(res: Any, purpose: str, alpha: float) -> Array:
-    require_treatment_only(res, purpose)
+def _cells(estimate: Estimate, purpose: str, alpha: float) -> Array:
+    require_treatment_only(estimate, purpose)
     check_fraction("alpha", alpha)
-    cells = res.model._sample.cells(purpose)
+    cells = estimate.sample.cells(purpose)
     if not cells[1:3].any():
         raise PairProbitError(f"{purpose} needs discordant pairs with one treated member.")
     return cells
@@ -149,7 +149,7 @@ class RosenbaumBounds:
 
 
 def rosenbaum_bounds(
-    res: Any, gamma: Any = (1, 1.5, 2, 3), *, alpha: float = 0.05
+    res: Fitted, gamma: ArrayLike = (1, 1.5, 2, 3), *, alpha: float = 0.05
 ) -> RosenbaumBounds:
     """How much hidden bias in assignment would explain the result away.
 
@@ -162,9 +162,8 @@ def rosenbaum_bounds(
     alpha : float
         The two-sided level at which `critical_gamma` is found.
     """
-    models = ConditionalPairedProbit, ConditionalPairedLogit, HeckmanPairedProbit
-    require(res, "rosenbaum_bounds", *models)
-    fewer, more = np.sort(_cells(res, "rosenbaum_bounds", alpha)[1:3])
+    estimate = require(res, "rosenbaum_bounds", PAIR_PROBIT, PAIR_LOGIT, HECKMAN)
+    fewer, more = np.sort(_cells(estimate, "rosenbaum_bounds", alpha)[1:3])
     gammas = np.atleast_1d(gamma)
     if gammas.dtype.kind not in "if" or gammas.ndim > 1 or not (gammas >= 1).all():
         raise PairProbitError(f"gamma is a ratio of odds, so it must be 1 or more, not {gamma!r}.")

@@ -1,17 +1,15 @@
 """Effects on the probability scale."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from .._common import Array, check_fraction, warn
 from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
-from ..models.covariance import invert
-from ..models.heckman import HeckmanPairedProbit
-from ..models.pairs import ConditionalPairedProbit
-from ..numerics.distributions import Normal, as_distribution, average_probit
+from ..families import HECKMAN, PAIR_PROBIT
+from ..inference.covariance import invert
+from ..inference.estimate import Estimate, Fitted
+from ..inference.problem import with_constant
+from ..numerics.distributions import Distribution, Normal, Tau, as_distribution, average_probit
 from ..numerics.links import critical_value
 from ..numerics.random_effects import ZERO_SIGMA
 from ..numerics.restricted import maximise_where
@@ -20,7 +18,9 @@ from ._fits import require, with_normal_effect
 Risks = tuple[Array, Array]  # the mean risks untreated and treated, and their covariance
 
 
-def _risks(arms: list[Array], shares: Array, coefs: Array, tau: Any) -> tuple[Array, Array]:
+def _risks(
+    arms: list[Array], shares: Array, coefs: Array, tau: Distribution
+) -> tuple[Array, Array]:
     """The two mean risks, and their gradients in the coefficients."""
     risk, slope = average_probit(tau, np.array([x @ coefs for x in arms]))
     return risk @ shares, np.array([(shares * s) @ x for s, x in zip(slope, arms, strict=True)])
@@ -33,19 +33,19 @@ def _normal_risks(arms: list[Array], shares: Array, theta: Array) -> tuple[Array
     return risks, np.column_stack([gradient, -(gradient @ coefs) * sigma / (1 + sigma**2)])
 
 
-def _with_fitted_tau(res: Any, arms: list[Array], shares: Array) -> Risks:
+def _with_fitted_tau(estimate: Estimate, arms: list[Array], shares: Array) -> Risks:
     """Fit a normal pair effect with the coefficients held, and carry both steps' errors."""
-    model, coefs = res.model, res._params
-    normal, centre = with_normal_effect(model)
-    likelihood, held = normal._natural, slice(1, 1 + len(coefs))
-    start = np.zeros(normal.nparams)
+    problem, coefs = estimate.problem, estimate.params
+    normal, centre = with_normal_effect(estimate)
+    likelihood, held = normal.natural, slice(1, 1 + len(coefs))
+    start = np.zeros(len(normal.spec.names))
     start[held], start[-1] = coefs, 1
     found = maximise_where(likelihood, np.eye(len(start))[held], coefs, start)
     if not found.converged:
         raise PairProbitError("A normal pair effect could not be fitted. Give tau=(mean, sd).")
     theta = np.append(found.theta[:-1], abs(found.theta[-1]))
     free = [0, *range(held.stop, len(theta) - (theta[-1] < ZERO_SIGMA))]
-    members = normal._kept(normal._rows)
+    members = likelihood.rows
     arms = [
         np.hstack([members[:, :1], x - centre[: len(coefs)], members[:, held.stop :]]) for x in arms
     ]
@@ -53,36 +53,34 @@ def _with_fitted_tau(res: Any, arms: list[Array], shares: Array) -> Risks:
 
     hessian = likelihood(theta).hessian[free]
     second = gradient[:, free] @ invert(-hessian[:, free])  # response to the second step's score
-    total = (gradient[:, held] + second @ hessian[:, held]) @ model._transform
-    covariance = res._covariance
+    total = (gradient[:, held] + second @ hessian[:, held]) @ estimate.spec.transform
+    covariance = estimate.covariance
     if not covariance.robust:  # under the model the two scores are uncorrelated
-        return risks, total @ res._theta_cov @ total.T + second @ gradient[:, free].T
+        return risks, total @ estimate.maximum.theta_cov @ total.T + second @ gradient[:, free].T
     effects = likelihood.units(theta)[1][:, free] @ second.T
-    working, fitted = model._working, res._optimum.theta
+    working, fitted = problem.working, estimate.theta
     first = total @ invert(-working(fitted).hessian)
-    effects[np.searchsorted(normal._used, model._used)] += working.units(fitted)[1] @ first.T
-    if covariance.source is not None:
-        clusters = model._sample.rows.clusters(covariance.source, normal._used)
-        covariance = replace(covariance, clusters=clusters)
-    return risks, covariance.outer(effects, normal._weights)
+    effects[np.searchsorted(normal.used, problem.used)] += working.units(fitted)[1] @ first.T
+    return risks, covariance.outer(effects, normal.sample, normal.used)
 
 
-def _conditional_risks(res: Any, arms: list[Array], shares: Array, tau: Any) -> Risks:
-    model = res.model
-    arms = [model._kept(x) for x in arms]
+def _conditional_risks(estimate: Estimate, arms: list[Array], shares: Array, tau: Tau) -> Risks:
+    arms = [estimate.spec.exog(x) for x in arms]
     if tau is not None:
-        risks, gradient = _risks(arms, shares, res._params, as_distribution(tau))
-        return risks, res._spread().between(gradient, gradient)
-    if not res.sample.concordant:
+        risks, gradient = _risks(arms, shares, estimate.params, as_distribution(tau))
+        return risks, estimate.spread.between(gradient, gradient)
+    if not estimate.spec.counts.concordant:
         message = (
             "There are no concordant pairs. If they were left out of the data, the fitted pair "
             "effect and these effects are wrong: include them, or give tau."
         )
         warn(InferenceWarning(message))
-    return _with_fitted_tau(res, arms, shares)
+    return _with_fitted_tau(estimate, arms, shares)
 
 
-def treatment_effects(res: Any, tau: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+def treatment_effects(
+    res: Fitted | Estimate, tau: Tau = None, *, alpha: float = 0.05
+) -> pd.DataFrame:
     """The average treatment effect and the risk ratio that a probit fit implies.
 
     Each member's risk is found untreated and treated, interactions included, and averaged over
@@ -108,29 +106,28 @@ def treatment_effects(res: Any, tau: Any = None, *, alpha: float = 0.05) -> pd.D
         Rows ``ATE`` and ``risk_ratio``; columns ``estimate``, ``std_err``, ``ci_lower`` and
         ``ci_upper``, by the delta method, on the log scale for the ratio's interval.
     """
-    require(res, "treatment_effects", ConditionalPairedProbit, HeckmanPairedProbit)
+    estimate = require(res, "treatment_effects", PAIR_PROBIT, HECKMAN)
     check_fraction("alpha", alpha)
-    model = res.model
-    sample, basis = model._sample, model._basis
-    if tau is not None and not model._conditional:
+    sample, basis = estimate.sample, estimate.spec.basis
+    conditional = estimate.spec.family.conditional
+    if tau is not None and not conditional:
         raise UnsupportedError("Heckman's model estimates the pair effect itself. Leave out tau.")
-    weights = (sample.rows.weights * (sample.groups.sizes > model._conditional))[
-        sample.groups.codes
-    ]
+    weights = (sample.rows.weights * (sample.groups.sizes > conditional))[sample.groups.codes]
     shares = weights[weights > 0] / weights.sum()
     arms = [
-        model._with_constant(x[weights > 0]) for x in sample.counterfactual("treatment_effects")
+        with_constant(x[weights > 0], estimate.spec.intercept)
+        for x in sample.counterfactual("treatment_effects")
     ]
     if not basis.estimable(arms[1] - arms[0]).all():
         raise UnsupportedError(
             "For some members the effect depends on a column that was dropped from the fit. Take "
             "that term out of the formula, or those members out of the data."
         )
-    if model._conditional:
-        risks, cov = _conditional_risks(res, arms, shares, tau)
+    if conditional:
+        risks, cov = _conditional_risks(estimate, arms, shares, tau)
     else:
-        risks, gradient = _normal_risks(list(map(basis.apply, arms)), shares, res._optimum.theta)
-        cov = gradient @ res._theta_cov @ gradient.T
+        risks, gradient = _normal_risks(list(map(basis.apply, arms)), shares, estimate.theta)
+        cov = gradient @ estimate.maximum.theta_cov @ gradient.T
     if not (risks > (1e-12 if tau is not None else 0)).all():
         raise PairProbitError(
             "Under this tau the outcome all but never occurs. Its mean is the index of an "

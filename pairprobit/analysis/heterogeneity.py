@@ -1,15 +1,16 @@
 """Whether the pair effect is spread widely enough for the conditional probit."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._common import wrap
 from ..exceptions import PairProbitError, SeparationError, UnsupportedError
-from ..models.pairs import ConditionalPairedProbit
+from ..families import HECKMAN, PAIR_PROBIT
+from ..inference.estimate import Estimate, FitOptions, Fitted
 from ..numerics.likelihood import BinaryLikelihood
 from ..numerics.newton import maximise
+from ..numerics.random_effects import discordance
 from ._fits import require, with_normal_effect
 
 # A bias of half a standard error lowers a 95% interval's coverage to 92%.
@@ -56,9 +57,11 @@ class HeterogeneityCheck:
         )
 
 
-def _verdict(res: Any, bias: float, in_se: float, effect: float, sd: float) -> tuple[bool, str]:
+def _verdict(
+    estimate: Estimate, bias: float, in_se: float, effect: float, sd: float
+) -> tuple[bool, str]:
     instead = "Use HeckmanPairedProbit, or effect_bounds, which assumes nothing of the pair effect."
-    if not res.sample.concordant:
+    if not estimate.spec.counts.concordant:
         return False, (
             "The check cannot be relied on, because it learns from concordant pairs and there are "
             "none. Include them; if pairs were sampled on the outcome, use ConditionalPairedLogit."
@@ -87,7 +90,7 @@ def _verdict(res: Any, bias: float, in_se: float, effect: float, sd: float) -> t
     return True, verdict
 
 
-def check_heterogeneity(res: Any) -> HeterogeneityCheck:
+def check_heterogeneity(res: Fitted) -> HeterogeneityCheck:
     """Estimate the bias that the flat density of the pair effect causes in these data.
 
     Fits Heckman's model to the complete pairs, and finds the limit of the conditional
@@ -99,17 +102,17 @@ def check_heterogeneity(res: Any) -> HeterogeneityCheck:
     res : results
         Of `ConditionalPairedProbit`, with a treatment that has one coefficient.
     """
-    require(res, "check_heterogeneity", ConditionalPairedProbit)
-    model = res.model
-    j, *more = res._terms()[model.treatment]
+    estimate = require(res, "check_heterogeneity", PAIR_PROBIT)
+    spec = estimate.spec
+    j, *more = spec.treatment
     if more:
         raise UnsupportedError(
-            f"check_heterogeneity needs a treatment with one coefficient, and {model.treatment!r} "
-            "has several. Compare two of its levels at a time."
+            f"check_heterogeneity needs a treatment with one coefficient, and "
+            f"{spec.design.treatment.name!r} has several. Compare two of its levels at a time."
         )
-    normal, centre = with_normal_effect(model)
+    normal, centre = with_normal_effect(estimate)
     try:
-        fit = normal._fit()
+        fit = HECKMAN.estimate(normal, FitOptions())
     except SeparationError:
         raise SeparationError(
             "The bias cannot be estimated, because the model with a normal pair effect has no "
@@ -117,26 +120,25 @@ def check_heterogeneity(res: Any) -> HeterogeneityCheck:
         ) from None
 
     # Every pair could be discordant either way; weight each way by its fitted probability.
-    pairs = normal._natural
-    a, b = pairs.first * pairs.first[:, :1], pairs.second * pairs.second[:, :1]  # signs undone
-    apart = replace(
-        pairs, first=np.vstack([a, b]), second=-np.vstack([b, a]), agreement=-np.ones(2 * len(a))
-    )
-    weights = np.tile(pairs.weights, 2) * np.exp(apart.log_probability(fit._params))
-    rows = model._basis.apply((apart.first + apart.second)[:, 1 : 1 + model.nparams])
-    limit = maximise(BinaryLikelihood(rows, weights, model._link), res._optimum.theta)
+    first, second = (end[normal.used] for end in normal.sample.groups.ends())
+    positive, negative = np.append(first, second), np.append(second, first)
+    index = normal.spec.index(fit.params, normal.sample.x)
+    chances = discordance(index[positive], index[negative], fit.params[-1])
+    gaps = spec.basis.apply(estimate.sample.x[positive] - estimate.sample.x[negative])
+    expected = BinaryLikelihood(gaps, np.tile(normal.weights, 2) * chances, spec.family.link)
+    limit = maximise(expected, estimate.theta)
     if not (fit.converged and limit.converged):
         raise PairProbitError("A normal pair effect could not be fitted. Use effect_bounds.")
 
-    coefs = fit._params[1:-1]
-    bias = float(model._transform[j] @ limit.theta - coefs[j])
-    in_se = bias / float(res.bse.iloc[j])
+    coefs = fit.params[1:-1]
+    bias = float(spec.transform[j] @ limit.theta - coefs[j])
+    in_se = bias / float(estimate.bse[j])
     return HeterogeneityCheck(
-        float(fit._params[0] - centre @ coefs),
-        fit.sigma,
-        float(res._params[j]),
+        float(fit.params[0] - centre @ coefs),
+        float(fit.params[-1]),
+        float(estimate.params[j]),
         float(coefs[j]),
         bias,
         in_se,
-        *_verdict(res, bias, in_se, float(coefs[j]), fit.sigma),
+        *_verdict(estimate, bias, in_se, float(coefs[j]), float(fit.params[-1])),
     )

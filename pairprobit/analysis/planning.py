@@ -1,19 +1,18 @@
 """Power and sample size for McNemar's exact test."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from .._common import Array, check_fraction, whole_number
 from ..exceptions import PairProbitError
-from ..numerics.distributions import as_distribution, expectation
+from ..numerics.distributions import Tau, as_distribution, expectation
 from ..numerics.links import critical_value, normal_log_density
 
 _MOST_PAIRS = 10**9
 
 
-def _discordance(effect: Any, tau: Any) -> Array:
+def _discordance(effect: float, tau: Tau) -> Array:
     """The chances that only the treated member is positive, and that only the control is."""
     if np.asarray(effect).dtype.kind not in "if" or not abs(effect) < 100:
         raise PairProbitError(f"effect must be a number on the probit scale, not {effect!r}.")
@@ -39,7 +38,9 @@ def _power(chances: Array, pairs: int, alpha: float) -> float:
     return min(float(stats.binom.pmf(trials, pairs, rate) @ rejects), 1.0)
 
 
-def power(effect: Any, n_pairs: Any, tau: Any = (0.0, 1.0), alpha: float = 0.05) -> Any:
+def power(
+    effect: ArrayLike, n_pairs: ArrayLike, tau: Tau = (0.0, 1.0), alpha: float = 0.05
+) -> float | Array:
     """The power of the two-sided exact test, in pairs with one treated member.
 
     Parameters
@@ -74,7 +75,7 @@ def power(effect: Any, n_pairs: Any, tau: Any = (0.0, 1.0), alpha: float = 0.05)
 
 
 def sample_size(
-    effect: float, power: float = 0.8, tau: Any = (0.0, 1.0), alpha: float = 0.05
+    effect: float, power: float = 0.8, tau: Tau = (0.0, 1.0), alpha: float = 0.05
 ) -> int:
     """The fewest pairs that give the exact test this power; the arguments are as for `power`."""
     check_fraction("power", power)

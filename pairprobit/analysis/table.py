@@ -1,17 +1,17 @@
 """The paired two-by-two table."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._common import Array, check_fraction, listing, warn, wrap
+from .._common import Array, Data, Missing, PerRow, check_fraction, listing, warn, wrap
 from ..data import sources
 from ..data.sample import Sample
+from ..data.scope import EvalEnv
 from ..exceptions import FormulaError
-from ..models.ipw import same_treatment_warning
+from ..families.weighting import same_treatment_warning
 from ..numerics.binomial import exact_lower, exact_pvalue
 from ..numerics.links import critical_value
 
@@ -131,13 +131,13 @@ def tabulate(sample: Sample, alpha: float) -> PairedTable:
 
 def paired_table(
     formula: str,
-    data: Any,
-    subset: Any = None,
+    data: Data,
+    subset: PerRow | None = None,
     *,
-    groups: Any = None,
-    freq_weights: Any = None,
-    missing: str = "drop",
-    eval_env: Any = 0,
+    groups: PerRow | None = None,
+    freq_weights: PerRow | None = None,
+    missing: Missing = "drop",
+    eval_env: EvalEnv = 0,
     alpha: float = 0.05,
 ) -> PairedTable:
     """The four cells, McNemar's test, and the risk difference, risk ratio and odds ratio.

@@ -7,15 +7,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
+from .._notes import MODELS
 
-MODELS = {
-    "probit": "ConditionalPairedProbit",
-    "logit": "ConditionalPairedLogit",
-    "heckman": "HeckmanPairedProbit",
-    "ipw": "PairedIPW",
-    "set-probit": "ConditionalSetProbit",
-    "set-logit": "ConditionalSetLogit",
-}
 EXAMPLES = {"lead": "high_lead ~ exposed | pair", "leukaemia": "long_remission ~ treated | pair"}
 
 

@@ -2,47 +2,32 @@
 
 import json
 import math
-import re
 import sys
 import warnings
 from argparse import Namespace
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pairprobit as pp
 
-from .._common import wrap
+from .._notes import MODELS, Note
+from ..data import sources
 from ..exceptions import PairProbitError
-from . import EXAMPLES, MODELS
-from ._files import read_study
-from ._needs import Needs
+from ..families import FAMILIES
+from ..inference import intervals
+from ..inference.estimate import FitOptions, estimate_of
+from ..reading.files import read_columns
+from ..reading.needs import Needs
+from ..reading.options import ReadOptions
+from ..reporting import sheet
+from ..reporting.comparison import as_frame, side_by_side
+from ..reporting.summary import Summary
+from . import EXAMPLES
 
 # The version of the JSON output. Keys may be added within a version, but never changed.
 JSON_FORMAT = 1
-
-# The library's advice, in the command's terms.
-_FLAGS = {name: f"--model {flag}" for flag, name in MODELS.items()} | {
-    "fit(firth=True)": "--firth",
-    "firth=True": "--firth",
-    "conf_int(method='profile')": "--interval profile",
-    "conf_int(method='exact')": "--interval exact",
-    "method='profile'": "--interval profile",
-    "method='wald'": "--interval wald",
-    "cov_type='HC0'": "--cov-type HC0",
-    "cov_type='cluster'": "--cov-type cluster",
-    "cov_type='expected'": "--cov-type expected",
-    "cov_type": "--cov-type",
-    "cov_kwds={'groups': 'column name'}": "--cluster COLUMN",
-    "freq_weights": "--weights",
-    "treatment=": "--treatment ",
-    "paired_table": "pairprobit compare",
-}
-
-
-def _in_flags(message: Any) -> str:
-    text = re.sub("|".join(map(re.escape, _FLAGS)), lambda m: _FLAGS[m.group()], str(message))
-    return text.replace("--treatment .", "--treatment.")
 
 
 def _finite(value: Any) -> Any:
@@ -66,7 +51,9 @@ def _study(arguments: Namespace) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     if arguments.cluster and cov_type.lower() != "cluster":
         raise PairProbitError(f"--cluster does not go with --cov-type {cov_type}. Leave one out.")
     needs = Needs.of(arguments.formula, arguments.cluster, arguments.weights)
-    data, treatment = read_study(arguments, needs), arguments.treatment
+    options = ReadOptions(arguments.sep, arguments.decimal, arguments.encoding, arguments.sheet)
+    raw = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file).read_bytes()
+    data, treatment = read_columns(raw, options, needs), arguments.treatment
     if treatment and treatment not in needs:
         treatment = {name.casefold(): name for name in needs}.get(treatment.casefold(), treatment)
     build = {"treatment": treatment, "freq_weights": arguments.weights, "eval_env": {}}
@@ -74,28 +61,24 @@ def _study(arguments: Namespace) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     return data, build, fit | ({"firth": True} if arguments.firth else {})
 
 
-def _summary(res: Any, alpha: float = 0.05) -> str:
-    summary = res.summary(alpha=alpha)
-    summary.extra_txt = wrap(*map(_in_flags, summary._notes))
-    return str(summary)
-
-
 def _fit(arguments: Namespace, caught: list[Any]) -> str:
-    if arguments.firth and arguments.model not in ("probit", "logit"):
-        raise PairProbitError("--firth is only for --model probit and --model logit.")
+    FAMILIES[MODELS[arguments.model]].check(FitOptions(firth=arguments.firth))
     data, build, fit = _study(arguments)
     res = (
         getattr(pp, MODELS[arguments.model])
         .from_formula(arguments.formula, data, **build)
         .fit(**fit)
     )
-    method, alpha = arguments.interval or res._default_interval, arguments.alpha
+    estimate = estimate_of(res)
+    method, alpha = arguments.interval or intervals.default_method(estimate), arguments.alpha
     limits = res.conf_int(alpha, method=method)
     if not arguments.json:
         table = limits.set_axis(["lower", "upper"], axis=1).to_string(float_format="{:.4g}".format)
         extra = f"\n\n{method.title()} intervals, {100 * (1 - alpha):g}%\n{table}"
-        return _summary(res, alpha) + (extra if arguments.interval else "")
-    treatment = res.model._design.treatment_label
+        return str(Summary(sheet.describe(estimate, alpha).in_flags())) + (
+            extra if arguments.interval else ""
+        )
+    treatment = estimate.spec.design.treatment_label
     content = {"model": arguments.model, "treatment": treatment, "cov_type": res.cov_type}
     content |= {name: getattr(res, name).to_dict() for name in ("params", "bse", "pvalues")}
     content |= {
@@ -105,14 +88,14 @@ def _fit(arguments: Namespace, caught: list[Any]) -> str:
         "nobs": res.nobs,
         "llf": None if arguments.model == "ipw" else res.llf,
         "converged": res.converged,
-        "warnings": [_in_flags(warning.message) for warning in caught],
-        "notes": list(map(_in_flags, res._notes())),
+        "warnings": [Note(warning.message).flags for warning in caught],
+        "notes": [note.flags for note in sheet.notes(estimate)],
     }
     return _as_json(arguments, content)
 
 
 def _save_forest(table: Any, path: str) -> None:
-    pyplot = pp.plots._pyplot()
+    pyplot = pp.plots.pyplot()
     pyplot.switch_backend("agg")
     figure = pp.plots.forest(table)[0].figure
     try:
@@ -127,8 +110,9 @@ def _save_forest(table: Any, path: str) -> None:
 
 def _compare(arguments: Namespace, caught: list[Any]) -> str:
     data, build, fit = _study(arguments)
-    table = pp.compare(arguments.formula, data, alpha=arguments.alpha, **build, **fit)
-    table["note"] = table["note"].map(_in_flags)
+    read = partial(sources.from_formula, arguments.formula, data, **build)
+    rows = side_by_side(read, arguments.alpha, FitOptions(**fit))
+    table = as_frame({name: row | {"note": Note(row["note"]).flags} for name, row in rows.items()})
     if table["estimate"].isna().all():
         raise PairProbitError(
             table["note"].iloc[0].replace("Not fitted.", "Nothing could be fitted.")
@@ -137,7 +121,7 @@ def _compare(arguments: Namespace, caught: list[Any]) -> str:
         _save_forest(table, arguments.plot)
     if not arguments.json:
         return repr(table)
-    messages = [_in_flags(warning.message) for warning in caught]
+    messages = [Note(warning.message).flags for warning in caught]
     content = {
         "cov_type": fit["cov_type"],
         "estimators": table.to_dict("index"),
@@ -177,14 +161,14 @@ def run(arguments: Namespace) -> int:
         try:
             output = command[arguments.command](arguments, caught)
         except (PairProbitError, ImportError) as error:
-            problem = _in_flags(error)
+            problem = Note(error).flags
         except OSError as error:
             problem = (
                 f"Cannot open {error.filename!r}: {error.strerror}."
                 if error.filename
                 else str(error)
             )
-    for message in dict.fromkeys(_in_flags(warning.message) for warning in caught):
+    for message in dict.fromkeys(Note(warning.message).flags for warning in caught):
         print("pairprobit: warning:", *message.split(), file=sys.stderr)
     if problem:
         print("pairprobit: error:", problem, file=sys.stderr)

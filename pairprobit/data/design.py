@@ -4,13 +4,13 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import patsy
 import patsy.builtins
 
-from .._common import Array, nearest
+from .._common import Array, Label, nearest
+from .._notes import option
 from ..exceptions import FormulaError, PairProbitError
 from .factors import Factor
 from .scope import Scope
@@ -45,10 +45,10 @@ class Design:
     scope: Scope
 
     @property
-    def variables(self) -> list[Any]:
+    def variables(self) -> list[Label]:
         return self.variables_of(self.factors)
 
-    def variables_of(self, codes: Iterable[str]) -> list[Any]:
+    def variables_of(self, codes: Iterable[str]) -> list[Label]:
         return list(dict.fromkeys(v for code in codes for v in self.factors[code].variables))
 
     @property
@@ -64,7 +64,13 @@ class Design:
         others = (term for term in self.terms if term.name != self.treatment.name)
         return [term for term in others if treatment & set(self.variables_of(term.factors))]
 
-    def encode(self, columns: Mapping[Any, Column], count: int) -> Values:
+    @property
+    def covariates(self) -> list[int]:
+        """The columns that do not depend on the treatment."""
+        excluded = {term.name for term in [self.treatment, *self.interactions]}
+        return [j for term in self.terms if term.name not in excluded for j in term.columns]
+
+    def encode(self, columns: Mapping[Label, Column], count: int) -> Values:
         return {
             code: factor.encode(factor.evaluate(columns, self.scope), count)
             for code, factor in self.factors.items()
@@ -85,7 +91,7 @@ class Design:
                 next(targets)[:] = math.prod(rest, start=first)
         return x.T
 
-    def reference_level(self, term: Term) -> list[Any]:
+    def reference_level(self, term: Term) -> list[Label]:
         """The level that a dummy-coded category leaves out, in a list; otherwise nothing."""
         (code, contrast), *others = term.blocks[0].items()
         if others or len(term.blocks) > 1 or contrast is None:
@@ -94,14 +100,16 @@ class Design:
         return [level for level, row in zip(levels, contrast, strict=True) if not row.any()]
 
 
-def _find_treatment(name: Any, terms: Mapping[str, list[Any]]) -> str:
+def _find_treatment(name: Label, terms: Mapping[str, list[Label]]) -> str:
     """The term that `treatment=` names, given each term's variables."""
     if name is None:
         return next(iter(terms))
     same = [term for term in terms if term.replace(" ", "") == str(name).replace(" ", "")]
     matches = same or [term for term, variables in terms.items() if variables == [name]]
     if not matches:
-        raise PairProbitError(f"treatment={name!r} is not a term. {nearest(name, terms)}")
+        raise PairProbitError(
+            option("treatment", str(name)), f" is not a term. {nearest(name, terms)}"
+        )
     return matches[0]
 
 
@@ -115,7 +123,7 @@ def _refuse_wide(widths: Mapping[str, int]) -> None:
         )
 
 
-def numeric_design(labels: list[Any], treatment: Any) -> Design:
+def numeric_design(labels: list[Label], treatment: Label) -> Design:
     """One term for each numeric column."""
     names = [str(label) for label in labels]
     _refuse_wide({"exog": len(names)})
@@ -130,10 +138,10 @@ def numeric_design(labels: list[Any], treatment: Any) -> Design:
 def formula_design(
     written: tuple[tuple[str, ...], ...],
     factors: dict[str, Factor],
-    columns: Mapping[Any, Column],
+    columns: Mapping[Label, Column],
     repeats: Array,
     scope: Scope,
-    treatment: Any,
+    treatment: Label,
     intercept: bool,
 ) -> tuple[Design, Values]:
     """Learn the design from the data. Terms keep the order in which they were written."""

@@ -1,19 +1,20 @@
 """Evaluating one factor of a formula, such as `x`, `C(g)` or `bs(age, 4)`."""
 
+import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from patsy.util import SortAnythingKey
 
-from .._common import Array, listing, nearest, plural
+from .._common import Array, Data, Label, listing, nearest, plural
 from ..exceptions import DataError, FormulaError
 from .formula import column_name, names_in, syntax
-from .scope import Scope, is_builtin
+from .scope import PATSY_NAMES, Scope, is_builtin
 from .table import Column, Table, as_column, is_missing, plain
+from .transforms import Lesson, learns, remembering
 
 _MOST_COPIES = 2_000_000  # larger frequency weights are scaled down for the transforms
 
@@ -23,11 +24,11 @@ class Factor:
     """A factor with all that it learned from the fitted data, in a form that pickles."""
 
     code: str
-    column: Any  # the column's name, if the factor is nothing more
-    variables: list[Any]  # the columns that it reads
+    column: Label  # the column's name, if the factor is nothing more
+    variables: list[Label]  # the columns that it reads
     borrowed: list[str] = field(default_factory=list)  # names from the caller's scope
-    memory: dict[str, dict[str, Any]] = field(default_factory=dict)  # of center(), bs() and so on
-    levels: list[Any] | None = None
+    memory: dict[str, Lesson] = field(default_factory=dict)  # of center(), bs() and so on
+    levels: list[Label] | None = None
 
     @classmethod
     def resolve(cls, code: str, table: Table, names: Mapping[str, Any]) -> "Factor":
@@ -61,36 +62,39 @@ class Factor:
         return factor
 
     def evaluate(
-        self, columns: Mapping[Any, Column], scope: Scope, repeats: Array | None = None
-    ) -> Any:
+        self, columns: Mapping[Label, Column], scope: Scope, repeats: Array | None = None
+    ) -> Data:
         """The raw value. Given each row's `repeats`, stateful transforms first learn the data."""
         if self.column is not None:
             return columns[self.column]
         data = {name: pd.Series(columns[name], copy=True) for name in self.variables}
-        environment = patsy.EvalEnvironment([scope.get(self.borrowed)])
-        factor = patsy.EvalFactor(self.code)
-        state: dict[str, Any] = {}
+        names = PATSY_NAMES | scope.get(self.borrowed)
+        tree = syntax(self.code)
+        calls = [n for n in ast.walk(tree) if isinstance(n, ast.Call)]
+        learners = [
+            n.func for n in calls if isinstance(n.func, ast.Name) and learns(names.get(n.func.id))
+        ]
+        for place, node in enumerate(sorted(learners, key=lambda n: (n.lineno, n.col_offset))):
+            function, node.id = names[node.id], f"_transform{place}"
+            names[node.id] = remembering(function, self.memory, str(place))
+        code = compile(ast.Expression(tree), "<formula>", "eval")
+
+        def run(rows: dict[Label, pd.Series]) -> Data:
+            return eval(code, {**names, "Q": (names | rows).get, **rows})  # type: ignore[dict-item]
+
         try:
             with np.errstate(all="ignore"):
-                passes = factor.memorize_passes_needed(state, environment)
-                if repeats is not None and passes:
+                if learners and repeats is not None and (repeats != 1).any():
                     copies = np.ceil(repeats / max(1, repeats.sum() / _MOST_COPIES)).astype(int)
-                    repeated = {k: v.repeat(copies).reset_index(drop=True) for k, v in data.items()}
-                    for step in range(passes):
-                        factor.memorize_chunk(state, step, repeated)
-                        factor.memorize_finish(state, step)
-                    self.memory = {name: vars(t) for name, t in state["transforms"].items()}
-                for name, transform in state["transforms"].items():
-                    vars(transform).update(self.memory[name])
-                return factor.eval(state, data)
+                    run({k: v.repeat(copies).reset_index(drop=True) for k, v in data.items()})
+                return run(data)
         except Exception as error:
-            cause = error.__cause__ or error
             raise FormulaError(
-                f"Cannot evaluate {self.code!r} ({type(cause).__name__}: {cause}). Check the "
+                f"Cannot evaluate {self.code!r} ({type(error).__name__}: {error}). Check the "
                 f"expression and the values of {listing(self.variables)}."
             ) from error
 
-    def vector(self, value: Any, count: int) -> Column:
+    def vector(self, value: Data, count: int) -> Column:
         """A raw value as a plain column without gaps."""
         column = as_column(value, repr(self.code))
         self._check_length(column, count)
@@ -99,7 +103,7 @@ class Factor:
         self._refuse_gaps(is_missing(column).sum(), "undefined")
         return plain(column)
 
-    def _check_length(self, value: Any, count: int) -> None:
+    def _check_length(self, value: Data, count: int) -> None:
         if len(value) != count:
             raise FormulaError(
                 f"{self.code!r} gives {len(value):,} values for {count:,} rows. Refer to the "
@@ -113,7 +117,7 @@ class Factor:
                 "the formula, or set them to missing to leave the rows out."
             )
 
-    def numbers(self, value: Any, count: int) -> Array:
+    def numbers(self, value: Data, count: int) -> Array:
         """A numeric value as finite floats of shape (rows, width)."""
         if np.ndim(value) < 2:
             value = self.vector(value, count)
@@ -133,7 +137,7 @@ class Factor:
             self._refuse_gaps(np.isinf(array).any(axis=1).sum(), "infinite")
         return array
 
-    def encode(self, value: Any, count: int, learn: bool = False) -> Array:
+    def encode(self, value: Data, count: int, learn: bool = False) -> Array:
         """Numbers of shape (rows, width), or for a category each row's level number."""
         declared = hasattr(value, "contrast") and hasattr(value, "levels")  # made by C()
         if np.ndim(value) > 1 or not (learn or self.levels):
@@ -163,7 +167,7 @@ class Factor:
             )
         return np.array([position[label] for label in labels])[codes]
 
-    def _refuse_mistyped(self, labels: list[Any]) -> None:
+    def _refuse_mistyped(self, labels: list[Label]) -> None:
         """Numbers with a stray word, numbers as text and dates must not pass as categories."""
         words = [label for label in labels if isinstance(label, str)]
         stray = [w for w, v in zip(words, _as_numbers(words), strict=True) if np.isnan(v)]

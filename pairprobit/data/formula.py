@@ -3,10 +3,10 @@
 import ast
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import patsy
 
+from .._notes import model
 from ..exceptions import FormulaError
 
 DOTTED = re.compile(r"[^\W\d]\w*(\.\w+)+")  # a column name as R makes them
@@ -44,8 +44,9 @@ def _split(text: str, mark: str) -> list[str]:
         elif token == mark == "|" and set(opened) == {"("}:
             raise FormulaError(
                 f"Write the pair after a bar at the end, without brackets, as in {_EXAMPLE}, "
-                "not as (1 | pair). For a random pair effect, use HeckmanPairedProbit. For a "
-                "logical or, write I(a | b)."
+                "not as (1 | pair). For a random pair effect, use ",
+                model("heckman"),
+                ". For a logical or, write I(a | b).",
             )
     return [text[a + 1 : b].strip() for a, b in zip(cuts, [*cuts[1:], len(text)], strict=True)]
 
@@ -95,22 +96,22 @@ def _group_columns(text: str) -> tuple[str, ...]:
     return tuple(names)
 
 
-def parse(formula: Any) -> Formula:
+def parse(formula: object) -> Formula:
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text, such as {_EXAMPLE}, and come first.")
-    model, *groups = _split(formula, "|")
+    text, *groups = _split(formula, "|")
     if len(groups) > 1:
         raise FormulaError(
             "The formula has more than one bar. Write '| site:pair' for ids in two columns, "
             "and I(a | b) for a logical or."
         )
-    sides = _split(model, "~")
+    sides = _split(text, "~")
     if len(sides) != 2 or not all(sides):
         raise FormulaError(f"Write the formula as outcome ~ terms | pair, as in {_EXAMPLE}.")
-    if re.search(r"\bstrata\(", model) and not groups:
+    if re.search(r"\bstrata\(", text) and not groups:
         raise FormulaError(f"In place of strata(pair), end the formula with a bar: {_EXAMPLE}.")
     try:
-        parts = patsy.ModelDesc.from_formula(model)
+        parts = patsy.ModelDesc.from_formula(text)
     except (patsy.PatsyError, SyntaxError) as error:
         raise FormulaError(f"Cannot read the formula: {error}") from None
     outcome = [factor.code for term in parts.lhs_termlist for factor in term.factors]

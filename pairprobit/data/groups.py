@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._common import Array, listing
+from .._notes import Note, Remedy, model
 from ..exceptions import DataError
 from .table import Column, blank_labels, is_missing, plain
 
@@ -70,15 +70,17 @@ class Groups:
         over = self.sizes > largest
         if not over.any():
             return
-        remedy = (
-            "For matched sets, use ConditionalSetProbit or ConditionalSetLogit. If ids repeat "
-            "across sites, write '| site:pair'. Otherwise remove the extra rows."
-            if largest == PAIR
-            else "Check that the id names the matched set, or divide such sets."
-        )
+        remedy = Note("Check that the id names the matched set, or divide such sets.")
+        if largest == PAIR:
+            remedy = Note(
+                *("For matched sets, use ", model("set-probit"), " or ", model("set-logit")),
+                ". If ids repeat across sites, write '| site:pair'. Otherwise remove the extra "
+                "rows.",
+            )
         raise DataError(
             f"More than {'two' if largest == PAIR else largest} rows (up to {self.sizes.max():,})"
-            f" share the id {self.named(over)}. {remedy}"
+            f" share the id {self.named(over)}. ",
+            remedy,
         )
 
     def ends(self) -> tuple[Array, Array]:
@@ -92,7 +94,9 @@ class Groups:
         """For each row, the first row of its group."""
         return self.ends()[0][self.codes]
 
-    def members(self, chosen: Array, kinds: Array, first: Array | None = None) -> list[Any]:
+    def members(
+        self, chosen: Array, kinds: Array, first: Array | None = None
+    ) -> list[tuple[Array, Array]]:
         """The chosen groups by kind: for each kind, its groups' positions in `chosen` and their
         rows as a matrix. Groups of a kind have one size. Rows marked in `first` lead.
         """
@@ -106,14 +110,15 @@ class Groups:
             if units.size
         ]
 
-    def shared(self, values: Array, name: str, fill: float) -> Array:
+    def shared(self, values: Array, name: str | Remedy, fill: float) -> Array:
         """Each group's value of something given by row; `fill` for an empty group."""
         result = np.full(len(self.ids), fill, dtype=values.dtype)
         result[self.codes] = values
         varies = result[self.codes] != values
         if varies.any():
             raise DataError(
-                f"{name} must be the same for all rows with one id, but it varies within "
-                f"{self.named(np.unique(self.codes[varies]))}. Give each pair or set one value."
+                name,
+                " must be the same for all rows with one id, but it varies within "
+                f"{self.named(np.unique(self.codes[varies]))}. Give each pair or set one value.",
             )
         return result

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._common import Array, check_choice, listing, plural
+from .._common import Array, Label, Missing, PerRow, check_choice, listing, plural
+from .._notes import WEIGHTS, Remedy
 from ..exceptions import DataError, UnsupportedError
 from ..numerics.basis import ROUNDING, magnitudes
 from .design import Design
@@ -26,7 +26,7 @@ class Rows:
     weights: Array  # of the groups
     dropped: int  # rows lost to missing values
 
-    def column(self, name: Any) -> Column:
+    def column(self, name: Label) -> Column:
         return plain(take(self.table[name], self.kept))
 
     def clusters(self, numbers: Array, used: Array) -> Array:
@@ -43,12 +43,12 @@ class Rows:
         return pd.factorize(groups.shared(codes[needed], name, -1)[used])[0]
 
 
-def as_floats(column: Column, name: str) -> Array:
+def as_floats(column: Column, name: str | Remedy) -> Array:
     """A column of numbers that may have gaps, with NaN in them."""
     known, values = ~is_missing(column), np.full(len(column), np.nan)
     numbers = plain(np.asarray(column[known]))
     if numbers.size and numbers.dtype.kind not in "ifb":
-        raise DataError(f"{name} must hold numbers, but has {listing(pd.unique(numbers), 3)}.")
+        raise DataError(name, f" must hold numbers, but has {listing(pd.unique(numbers), 3)}.")
     values[known] = numbers
     return values
 
@@ -59,23 +59,24 @@ def _frequencies(values: Array, groups: Groups, complete: Array) -> Array:
     bad = (known | complete) & ~((values >= 0) & (values < 2**53) & (values == np.round(values)))
     if bad.any():
         raise DataError(
-            f"freq_weights count repeated pairs, so they must be whole numbers, 0 or more, but "
+            WEIGHTS,
+            " count repeated pairs, so they must be whole numbers, 0 or more, but "
             f"the id {groups.named(np.unique(groups.codes[bad]))} has "
-            f"{listing(np.unique(values[bad]), 3)}. Sampling weights are not supported."
+            f"{listing(np.unique(values[bad]), 3)}. Sampling weights are not supported.",
         )
-    return Groups(groups.codes[known], groups.ids).shared(values[known], "freq_weights", 1)
+    return Groups(groups.codes[known], groups.ids).shared(values[known], WEIGHTS, 1)
 
 
 def select_rows(
     table: Table,
     ids: list[Column],
-    variables: list[Any],
+    variables: list[Label],
     largest: int,
     *,
-    outcome: Any = None,
-    subset: Any = None,
-    freq_weights: Any = None,
-    missing: str = "drop",
+    outcome: Label = None,
+    subset: PerRow | None = None,
+    freq_weights: PerRow | None = None,
+    missing: Missing = "drop",
     allow_none: bool = False,
 ) -> Rows:
     """Apply the subset, number the groups, and drop what is missing or has no weight."""
@@ -101,9 +102,7 @@ def select_rows(
     groups.check_sizes(largest)
     weights, dropped = np.ones(len(labels)), len(chosen) - complete.sum()
     if freq_weights is not None:
-        values = as_floats(
-            take(table.per_row(freq_weights, "freq_weights"), chosen), "freq_weights"
-        )
+        values = as_floats(take(table.per_row(freq_weights, "freq_weights"), chosen), WEIGHTS)
         weights = _frequencies(values[named], groups, complete[named])
         dropped = np.where(nameless, np.nan_to_num(values, nan=1), weights[codes])[~complete].sum()
         complete &= weights[codes] > 0
@@ -116,7 +115,7 @@ def select_rows(
     return Rows(table, chosen, chosen, groups, weights, 0)
 
 
-def _yes_or_no(value: Any) -> bool | None:
+def _yes_or_no(value: object) -> bool | None:
     if isinstance(value, str):
         return (YES_NO | {"1": True, "0": False}).get(value.strip().lower())
     return bool(value) if value in (0, 1) else None
@@ -154,6 +153,8 @@ class Sample:
     intercept: bool | None  # as the formula or a constant column asks; `x` never holds one
     group_columns: tuple[str, ...]
     formula: str | None = None
+    member: Array | None = None  # for weighting: whether each row is member A
+    propensity: Array | None = None  # for weighting: each row's known chance of treatment
 
     @property
     def groups(self) -> Groups:
@@ -213,6 +214,12 @@ class Sample:
         """Counts of those pairs with both, the treated, the control and neither positive."""
         pairs, treated, control = self.treated_pairs(purpose)
         return np.bincount(2 * ~self.y[treated] + ~self.y[control], self.rows.weights[pairs], 4)
+
+    def ids(self, chosen: Array) -> pd.Index:
+        """The ids of the chosen groups."""
+        labels = self.groups.ids[chosen]
+        ids = pd.Index(labels.tolist() if labels.dtype == object else labels)
+        return ids.set_names(self.group_columns) if len(self.group_columns) == ids.nlevels else ids
 
     def reweighted(self, weights: Array) -> "Sample":
         return replace(self, rows=replace(self.rows, weights=weights))

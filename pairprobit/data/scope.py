@@ -6,7 +6,8 @@ import pickle
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import cloudpickle
 import numpy as np
@@ -18,10 +19,13 @@ from .._common import caller
 from ..exceptions import FormulaError
 from .table import is_polars
 
-PATSY_NAMES = frozenset(patsy.builtins.__all__)
+PATSY_NAMES = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+
+EvalEnv: TypeAlias = int | Mapping[str, Any] | patsy.EvalEnvironment | None
+Packed = tuple[bytes, tuple[int, int] | None]
 
 
-def namespace(eval_env: Any) -> Mapping[str, Any]:
+def namespace(eval_env: EvalEnv) -> Mapping[str, Any]:
     """Where a formula's names are looked up: as given, or that many frames above the caller."""
     if isinstance(eval_env, Mapping):
         spaces = [eval_env]
@@ -46,13 +50,13 @@ class _Pickler(cloudpickle.Pickler):
 
     rows = np.inf
 
-    def persistent_id(self, value: Any) -> None:
+    def persistent_id(self, value: object) -> None:
         tabular = isinstance(value, np.ndarray | pd.Series | pd.DataFrame) or is_polars(value)
         if tabular and np.prod(getattr(value, "shape", 0)) >= self.rows:
             raise pickle.PicklingError("holds data")
 
 
-def _pack(value: Any, rows: float) -> tuple[bytes, tuple[int, int] | None] | None:
+def _pack(value: object, rows: float) -> Packed:
     """A value's pickle, and the Python version if it holds code that only that version runs."""
     stream = io.BytesIO()
     pickler = _Pickler(stream)
@@ -60,37 +64,32 @@ def _pack(value: Any, rows: float) -> tuple[bytes, tuple[int, int] | None] | Non
     try:
         pickler.dump(value)
     except Exception:  # the fit must still be saved; predict will name what is lacking
-        return None
+        return b"", None
     packed = stream.getvalue()
     return packed, (sys.version_info[:2] if b"_make_function" in packed else None)
 
 
+@dataclass
 class Scope:
     """Names and their values. Each is unpickled on first use, so a saved fit always opens."""
 
-    def __init__(self, values: dict[str, Any]) -> None:
-        self._values = values
-        self._packed: dict[str, Any] = {}
+    values: dict[str, Any]
+    pickles: dict[str, Packed] = field(default_factory=dict)
 
     def get(self, names: list[str]) -> dict[str, Any]:
-        for name in set(names) & set(self._packed) - set(self._values):
+        for name in set(names) & set(self.pickles) - set(self.values):
             try:
-                packed, version = self._packed[name]
+                packed, version = self.pickles[name]
                 if version not in (None, sys.version_info[:2]):
                     raise pickle.UnpicklingError(f"saved by Python {version}")
-                self._values[name] = pickle.loads(packed)
+                self.values[name] = pickle.loads(packed)
             except Exception as error:
                 raise FormulaError(
                     f"The formula uses {name!r}, which could not be restored with the saved "
                     "fit. Put it in a module that can be imported, and fit again."
                 ) from error
-        return {name: self._values[name] for name in names if name in self._values}
+        return {name: self.values[name] for name in names if name in self.values}
 
     def packed(self, rows: float = np.inf) -> "Scope":
         """A copy that holds only pickles, less any with an array of `rows` or more values."""
-        copy = Scope({})
-        copy._packed = self._packed | {k: _pack(v, rows) for k, v in self._values.items()}
-        return copy
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self.packed())
+        return Scope({}, self.pickles | {k: _pack(v, rows) for k, v in self.values.items()})

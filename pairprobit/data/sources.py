@@ -1,25 +1,25 @@
 """The ways to a sample: a formula, arrays, wide arrays or four counts; and new data."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from .._common import Array, listing, whole_number
+from .._common import Array, Data, Label, Missing, PerRow, listing, whole_number
 from ..exceptions import DataError, FormulaError, PairProbitError
 from .design import Design, formula_design, numeric_design
 from .factors import Factor
 from .formula import parse
 from .groups import PAIR
 from .sample import Rows, Sample, as_outcome, select_rows
-from .scope import Scope, namespace
+from .scope import EvalEnv, Scope, namespace
 from .table import Column, Table, is_missing, plain
 
 CELLS = ("both", "treated_only", "control_only", "neither")
 
 
-def _id_columns(table: Table, groups: Any) -> list[Column]:
+def _id_columns(table: Table, groups: Data) -> list[Column]:
     if isinstance(groups, pd.DataFrame):
         return [table.per_row(column, "groups") for _, column in groups.items()]
     return [table.per_row(groups, "groups")]
@@ -27,14 +27,14 @@ def _id_columns(table: Table, groups: Any) -> list[Column]:
 
 def from_formula(
     formula: str,
-    data: Any,
-    subset: Any = None,
+    data: Data,
+    subset: PerRow | None = None,
     *,
-    groups: Any = None,
-    treatment: Any = None,
-    freq_weights: Any = None,
-    missing: str = "drop",
-    eval_env: Any = 0,
+    groups: PerRow | None = None,
+    treatment: Label = None,
+    freq_weights: PerRow | None = None,
+    missing: Missing = "drop",
+    eval_env: EvalEnv = 0,
     largest: int = PAIR,
     conditional: bool = True,
 ) -> Sample:
@@ -82,12 +82,12 @@ def from_formula(
         treatment,
         coded_with_intercept,
     )
-    label = outcome.column or parts.outcome
+    label = str(outcome.column or parts.outcome)
     x = design.matrix(values)
     return Sample(rows, design, y, x, label, parts.intercept, group_columns, formula)
 
 
-def _named_columns(exog: Any, labels: list[Any] | None = None) -> tuple[Table, list[Any]]:
+def _named_columns(exog: Data, labels: list[Label] | None = None) -> tuple[Table, list[Label]]:
     """A matrix as a table, and its own columns, which unlike the table's leave out an index.
 
     Unnamed columns take `labels`, or else x1, x2 and so on.
@@ -102,7 +102,7 @@ def _named_columns(exog: Any, labels: list[Any] | None = None) -> tuple[Table, l
     if np.ndim(exog) not in (1, 2):
         raise DataError("exog must be a matrix with one row for each member.")
     columns = list(exog.T) if np.ndim(exog) == 2 else [exog]
-    names = [f"x{j + 1}" for j in range(len(columns))]
+    names: list[Label] = [f"x{j + 1}" for j in range(len(columns))]
     if labels is not None and len(labels) == len(columns):
         names = labels
     elif labels is not None and not (len(columns) == len(labels) + 1 and {*labels} < {*names}):
@@ -110,7 +110,7 @@ def _named_columns(exog: Any, labels: list[Any] | None = None) -> tuple[Table, l
     return Table(dict(zip(names, columns, strict=True))), names
 
 
-def _constant(exog: Any, table: Table, labels: list[Any], treatment: Any) -> list[Any]:
+def _constant(exog: Data, table: Table, labels: list[Label], treatment: Label) -> list[Label]:
     """The column that statsmodels' add_constant added, if any: the first or the last."""
     unnamed = isinstance(exog, np.ndarray)
     return [
@@ -129,13 +129,13 @@ def _fresh(name: str, table: Table) -> str:
 
 
 def from_arrays(
-    endog: Any,
-    exog: Any,
-    groups: Any,
+    endog: PerRow,
+    exog: Data,
+    groups: PerRow,
     *,
-    treatment: Any = None,
-    freq_weights: Any = None,
-    missing: str = "raise",
+    treatment: Label = None,
+    freq_weights: PerRow | None = None,
+    missing: Missing = "raise",
     largest: int = PAIR,
 ) -> Sample:
     table, labels = _named_columns(exog)
@@ -180,14 +180,14 @@ def _interleave(a: Column, b: Column) -> Array:
 
 
 def from_wide(
-    y_a: Any,
-    y_b: Any,
-    d: Any,
-    x_a: Any,
-    x_b: Any,
+    y_a: ArrayLike,
+    y_b: ArrayLike,
+    d: ArrayLike,
+    x_a: Data,
+    x_b: Data,
     *,
-    freq_weights: Any = None,
-    missing: str = "raise",
+    freq_weights: PerRow | None = None,
+    missing: Missing = "raise",
 ) -> Sample:
     """One row for each pair becomes two, member A then member B."""
     wide = Table({"y_a": y_a, "y_b": y_b, "d": d})
@@ -200,7 +200,7 @@ def from_wide(
             f"d must be 1 where member A is treated and 0 where B is, but it has the values "
             f"{listing(pd.unique(wide['d'][known]))}. For other treatments, use from_formula."
         ) from None
-    exog = {"treat": _interleave(treat, 1 - treat)}
+    exog: dict[Label, Array] = {"treat": _interleave(treat, 1 - treat)}
     if (x_a is None) != (x_b is None):
         raise DataError("Give both x_a and x_b, or neither.")
     if x_a is not None:
@@ -235,7 +235,11 @@ def from_counts(*counts: int) -> Sample:
 
 
 def for_prediction(
-    design: Design, data: Any, groups: Any, group_columns: tuple[str, ...] | None, largest: int
+    design: Design,
+    data: Data,
+    groups: PerRow | None,
+    group_columns: tuple[str, ...] | None,
+    largest: int,
 ) -> tuple[Rows, Array]:
     """New rows and their design; `group_columns` is None if rows need no groups."""
     raw = any(factor.column is None or factor.levels for factor in design.factors.values())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from .._common import Array, listing, nearest
+from .._common import Array, Data, Label, PerRow, listing, nearest
 from ..exceptions import DataError
 
 Column = Any  # a one-dimensional numpy array or pandas extension array
@@ -20,7 +20,7 @@ _NUMBERS = {"integer": np.int64, "boolean": bool} | dict.fromkeys(
 _WIDEST = {"i": np.int64, "u": np.int64, "b": bool}
 
 
-def is_polars(value: Any) -> bool:
+def is_polars(value: object) -> bool:
     return type(value).__module__.startswith("polars")
 
 
@@ -91,28 +91,17 @@ def take(column: Column, rows: Array) -> Column:
     return column if len(rows) == len(column) else column[rows]
 
 
-def _portable(column: Column) -> Any:
-    """A column in types that pickle alike under every version of pandas."""
-    if isinstance(column, pd.Categorical):
-        return np.asarray(column.codes), _portable(as_column(column.categories, "")), column.ordered
-    if isinstance(column, np.ndarray) and column.dtype != object:
-        return column
-    values = np.array(column, dtype=object)
-    values[is_missing(column)] = None
-    return values
-
-
 class Table:
     """A read-only view of a pandas or polars frame, or of a dict of columns."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Data) -> None:
         if hasattr(data, "collect") and is_polars(data):
             data = data.collect()
         elif hasattr(data, "to_pandas") and not is_polars(data):
             data = data.to_pandas()
         self.index: pd.Index | None = None
         self.was_wide = False  # whether each two rows were one row of the input
-        self._columns: dict[Any, Any] = {}
+        self._columns: dict[Label, Data] = {}
         if isinstance(data, pd.DataFrame):
             self.index = data.index
             for level in filter(None, data.index.names):
@@ -136,23 +125,23 @@ class Table:
         self.length = len(first)
 
     @property
-    def names(self) -> list[Any]:
+    def names(self) -> list[Label]:
         return list(self._columns)
 
-    def __contains__(self, name: Any) -> bool:
+    def __contains__(self, name: Label) -> bool:
         return name in self._columns
 
-    def __getitem__(self, name: Any) -> Column:
+    def __getitem__(self, name: Label) -> Column:
         if name not in self._columns:
             raise DataError(f"There is no column {name!r}. {nearest(name, self.names)}")
         if self._columns[name] is None:
             raise DataError(f"Two columns are named {name!r}. Rename or drop one.")
         return self._aligned(self._columns[name], f"Column {name!r}")
 
-    def __setitem__(self, name: Any, values: Any) -> None:
+    def __setitem__(self, name: Label, values: Data) -> None:
         self._columns[name] = values
 
-    def _aligned(self, values: Any, name: str) -> Column:
+    def _aligned(self, values: Data, name: str) -> Column:
         column = as_column(values, name)
         if len(column) != self.length:
             raise DataError(
@@ -168,17 +157,17 @@ class Table:
                 )
         return column
 
-    def by_pair(self, value: Any) -> bool:
+    def by_pair(self, value: PerRow) -> bool:
         """Whether an argument has one value for each row of a wide input."""
         return self.was_wide and np.shape(value) == (self.length // 2,)
 
-    def per_row(self, value: Any, name: str) -> Column:
+    def per_row(self, value: PerRow, name: str) -> Column:
         """An argument given as a column's name or as one value for each row."""
         if self.by_pair(value):
             return np.repeat(np.asarray(as_column(value, name)), 2)
         return self[value] if isinstance(value, str) else self._aligned(value, name)
 
-    def select(self, subset: Any) -> Array:
+    def select(self, subset: PerRow | None) -> Array:
         """The positions that `subset` picks: a boolean mask, or labels of the index."""
         if subset is None:
             return np.arange(self.length)
@@ -195,27 +184,15 @@ class Table:
             raise DataError(f"subset {fault}. Give True or False for each row, or index labels.")
         return np.flatnonzero(index.isin(labels))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def columns(self) -> dict[Label, Column]:
+        """Every column that can be read."""
         usable = [n for n, c in self._columns.items() if c is not None and len(c) == self.length]
-        index: Any = self.index
-        if index is not None:
-            levels = [index.get_level_values(i) for i in range(index.nlevels)]
-            index = [np.asarray(level) for level in levels], list(index.names)
-        columns = {name: _portable(as_column(self._columns[name], name)) for name in usable}
-        return {
-            "columns": columns,
-            "index": index,
-            "length": self.length,
-            "was_wide": self.was_wide,
-        }
+        return {name: as_column(self._columns[name], repr(name)) for name in usable}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.length, self.was_wide, self.index = state["length"], state["was_wide"], None
-        self._columns = {
-            name: pd.Categorical.from_codes(*column) if isinstance(column, tuple) else column
-            for name, column in state["columns"].items()
-        }
-        if state["index"] is not None:
-            levels, names = state["index"]
-            index = pd.MultiIndex.from_arrays(levels, names=names)
-            self.index = index if len(levels) > 1 else index.get_level_values(0)
+    @classmethod
+    def of_columns(
+        cls, columns: dict[Label, Column], index: pd.Index | None, was_wide: bool
+    ) -> "Table":
+        table = cls(columns)
+        table.index, table.was_wide = index, was_wide
+        return table

@@ -1,1 +1,1 @@
-"""Private home of the models and their results; import them from `pairprobit`."""
+"""The public classes and their results: statsmodels' interface over families and estimates."""

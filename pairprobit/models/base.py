@@ -1,55 +1,49 @@
-"""What every model shares: the constructors, the sample and its counts, and pickling."""
+"""What every model shares: the constructors, its labels, and pickling."""
 
-import copy
-from functools import cached_property
+import inspect
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 
-from .._common import Array, warn
+from .._common import Array, Data, Label, Missing, PerRow, listing, warn
+from .._saving import Saved
 from ..data import sources
 from ..data.groups import PAIR
 from ..data.sample import Sample
-from ..exceptions import PairProbitError, UnsupportedError
-from .records import SampleCounts
+from ..data.scope import EvalEnv
+from ..exceptions import UnsupportedError
+from ..inference.estimate import Estimate, FitOptions
+from ..inference.family import Family
+from ..inference.problem import Problem, Spec, present
 
-# The version of what pickling stores. See docs/contributing.md before changing what is stored.
-FORMAT = 1
 
-
+@dataclass(frozen=True)
 class _Names:
     """The labels that statsmodels looks for in `model.data`."""
 
-    def __init__(self, outcome: str, params: list[str]) -> None:
-        self.ynames = outcome
-        self.xnames = self.param_names = self.cov_names = params
+    ynames: str
+    xnames: list[str]
+    param_names: list[str]
+    cov_names: list[str]
 
 
-class GroupedModel:
-    """A model of members in pairs or sets."""
+class Model(Saved):
+    """A family applied to members in pairs or sets."""
 
-    _title: ClassVar[str]
-    _scale: ClassVar[str]  # a sentence on what the estimates mean
-    _unit: ClassVar[str] = "pair"
-    _largest: ClassVar[int] = PAIR
-    _conditional: ClassVar[bool] = True
-    _cov_types: ClassVar[tuple[str, ...]] = ("nonrobust", "HC0", "cluster")
-    k_constant = 0
-
-    _used: Array  # the numbers of the groups behind the estimate
-    _names: list[str]
-    _counts: SampleCounts
+    _family: ClassVar[Family]
+    _spec: Spec
+    _data: Problem | None
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
-        groups: Any,
+        endog: PerRow,
+        exog: Data,
+        groups: PerRow,
         *,
-        treatment: Any = None,
-        freq_weights: Any = None,
-        missing: str = "raise",
+        treatment: Label = None,
+        freq_weights: PerRow | None = None,
+        missing: Missing = "raise",
         **options: Any,
     ) -> None:
         sample = sources.from_arrays(
@@ -59,23 +53,22 @@ class GroupedModel:
             treatment=treatment,
             freq_weights=freq_weights,
             missing=missing,
-            largest=self._largest,
+            largest=self._family.largest,
         )
-        self._load(sample, options)
-        self._announce()
+        self._pose(sample, options)
 
     @classmethod
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: Data,
+        subset: PerRow | None = None,
         *,
-        groups: Any = None,
-        treatment: Any = None,
-        freq_weights: Any = None,
-        missing: str = "drop",
-        eval_env: Any = 0,
+        groups: PerRow | None = None,
+        treatment: str | None = None,
+        freq_weights: PerRow | None = None,
+        missing: Missing = "drop",
+        eval_env: EvalEnv = 0,
         **options: Any,
     ) -> Self:
         """Build the model from a formula and one row for each member.
@@ -112,10 +105,10 @@ class GroupedModel:
             freq_weights=freq_weights,
             missing=missing,
             eval_env=eval_env,
-            largest=cls._largest,
-            conditional=cls._conditional,
+            largest=cls._family.largest,
+            conditional=cls._family.conditional,
         )
-        return cls._of(sample, **options)._announce()
+        return cls._of(sample, options)
 
     @classmethod
     def from_counts(
@@ -126,20 +119,19 @@ class GroupedModel:
         The treatment is named ``treat``.
         """
         cls._pairs_only("from_counts", "four counts describe only pairs")
-        sample = sources.from_counts(both, treated_only, control_only, neither)
-        return cls._of(sample, **options)._announce()
+        return cls._of(sources.from_counts(both, treated_only, control_only, neither), options)
 
     @classmethod
     def from_wide(
         cls,
-        y_a: Any,
-        y_b: Any,
-        d: Any,
-        x_a: Any = None,
-        x_b: Any = None,
+        y_a: ArrayLike,
+        y_b: ArrayLike,
+        d: ArrayLike,
+        x_a: Data = None,
+        x_b: Data = None,
         *,
-        freq_weights: Any = None,
-        missing: str = "raise",
+        freq_weights: PerRow | None = None,
+        missing: Missing = "raise",
         **options: Any,
     ) -> Self:
         """Build a pair model from one row for each pair, in the paper's notation.
@@ -161,130 +153,84 @@ class GroupedModel:
         sample = sources.from_wide(
             y_a, y_b, d, x_a, x_b, freq_weights=freq_weights, missing=missing
         )
-        return cls._of(sample, **options)._announce()
+        return cls._of(sample, options)
 
     @classmethod
     def _pairs_only(cls, what: str, reason: str) -> None:
-        if cls._largest != PAIR:
+        if cls._family.largest != PAIR:
             raise UnsupportedError(
                 f"{what} is not for matched sets: {reason}. For pairs, use "
                 "ConditionalPairedProbit or ConditionalPairedLogit."
             )
 
     @classmethod
-    def _of(cls, sample: Sample, **options: Any) -> Self:
-        """The model of a sample. Its warnings are kept in `_warnings` and not yet given."""
-        model = cls.__new__(cls)
-        model._load(sample, options)
+    def _of(cls, sample: Sample, options: dict[str, Any]) -> Self:
+        model: Self = cls.__new__(cls)
+        model._pose(sample, options)
         return model
 
-    def _load(self, sample: Sample, options: dict[str, Any]) -> None:
-        self._data: Sample | None = sample
-        self._options = options
-        self._design, self._group_columns = sample.design, sample.group_columns
-        self._outcome, self.formula = sample.outcome, sample.formula
-        self._warnings: list[Warning] = []
-        try:
-            self._prepare(sample, **options)
-        except TypeError as error:
-            if error.__traceback__ and error.__traceback__.tb_next:
-                raise
-            raise TypeError(f"{type(self).__name__}{str(error).partition('_prepare')[2]}") from None
+    @staticmethod
+    def _adapt(sample: Sample) -> Sample:
+        """Apply the model's own keywords, which a subclass adds to this signature."""
+        return sample
 
-    def _prepare(self, sample: Sample) -> None:
-        """Set `_used`, `_names` and `_counts`. A model's own keywords arrive here."""
-        raise NotImplementedError
+    def _pose(self, sample: Sample, options: dict[str, Any]) -> None:
+        _, *known = inspect.signature(self._adapt).parameters
+        if unknown := [name for name in options if name not in known]:
+            name = type(self).__name__
+            raise TypeError(f"{name}() got an unexpected keyword argument {listing(unknown)}")
+        self._data = self._family.pose(self._adapt(sample, **options))
+        self._spec = self._data.spec
+        warn(*self._spec.warnings)
 
-    def _fit(self, **options: Any) -> Any:
-        """Fit, keeping any warnings in the results' `_warnings`."""
-        raise NotImplementedError
-
-    def _announce(self) -> Self:
-        warn(*self._warnings)
-        return self
-
-    def _use(self, used: Array, same_treatment: int = 0) -> None:
-        """Record which groups are used, and count the rest."""
-        sample = self._sample
-        weights, sizes, positives = sample.rows.weights, sample.groups.sizes, sample.positives
-        self._used = np.flatnonzero(used & (weights > 0))
-        alike = (sizes > 1) & ((positives == 0) | (positives == sizes))
-        totals = (int((weights * chosen).sum()) for chosen in (True, sizes < 2, alike, used))
-        self._counts = SampleCounts(*totals, sample.rows.dropped, same_treatment)  # type: ignore[call-arg]
+    def _fit(self, options: FitOptions) -> Estimate:
+        self._family.check(options)
+        estimate = self._family.estimate(present(self._data), options)
+        warn(*estimate.warnings)
+        return estimate
 
     @property
-    def _sample(self) -> Sample:
-        if self._data is None:
-            raise UnsupportedError(
-                "This needs the subjects' rows, which remove_data took out. Fit the model again."
-            )
-        return self._data
-
-    @property
-    def _weights(self) -> Array:
-        return self._sample.rows.weights[self._used]
-
-    @property
-    def _ids(self) -> pd.Index:
-        """The ids of the used groups."""
-        labels = self._sample.groups.ids[self._used]
-        ids = pd.Index(labels.tolist() if labels.dtype == object else labels)
-        return (
-            ids.set_names(self._group_columns) if len(self._group_columns) == ids.nlevels else ids
-        )
-
-    def _reweighted(self, weights: Array) -> Self:
-        """The same model with other frequency weights for the used groups."""
-        full = np.zeros_like(self._sample.rows.weights)
-        full[self._used] = weights
-        return self._of(self._sample.reweighted(full), **self._options)
-
-    def _without_data(self) -> Self:
-        rows = self._sample.rows
-        model = copy.copy(self)
-        model._design = copy.copy(self._design)
-        model._design.scope = self._design.scope.packed(min(len(rows.kept), len(rows.weights)))
-        model._data, model._used, model._options = None, np.arange(0), {}
-        return model
+    def formula(self) -> str | None:
+        return self._spec.formula
 
     @property
     def endog(self) -> Array | None:
         """The outcome of each complete row."""
-        return None if self._data is None else self._data.y.astype(float)
+        return None if self._data is None else self._data.sample.y.astype(float)
 
     @property
     def exog(self) -> Array | None:
-        """The design of each complete row."""
-        return None if self._data is None else self._data.x.copy()
+        """The design of each complete row; in a likelihood model, less the columns dropped."""
+        return None if self._data is None else self._spec.exog(self._data.sample.x).copy()
 
     @property
     def endog_names(self) -> str:
-        return self._outcome
+        return self._spec.outcome
 
     @property
     def exog_names(self) -> list[str]:
         """The names of the parameters."""
-        return list(self._names)
+        return list(self._spec.names)
 
     @property
     def data(self) -> _Names:
-        return _Names(self._outcome, self.exog_names)
+        return _Names(self.endog_names, self.exog_names, self.exog_names, self.exog_names)
 
     @property
     def treatment(self) -> str:
         """The treatment's term."""
-        return self._design.treatment.name
+        return self._spec.design.treatment.name
 
     @property
     def nobs(self) -> int:
         """The number of pairs or sets used."""
-        return self._counts.used
+        return self._spec.counts.used
 
-    def __getstate__(self) -> dict[str, Any]:
-        derived = (k for k in vars(self) if isinstance(getattr(type(self), k, 0), cached_property))
-        return {k: vars(self)[k] for k in vars(self).keys() - set(derived)} | {"_format": FORMAT}
+    @property
+    def k_constant(self) -> int:
+        return int(self._spec.intercept)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("_format") > FORMAT:
-            raise PairProbitError("This fit was saved by a later pairprobit. Upgrade to open it.")
-        vars(self).update(state)
+    @property
+    def df_model(self) -> int:
+        """The number of coefficients, not counting an intercept; 1 for `PairedIPW`."""
+        return self._spec.coefficients - self.k_constant if self._family.regression else 1

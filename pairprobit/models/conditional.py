@@ -1,78 +1,102 @@
-"""What the conditional models of pairs and of sets share."""
+"""The conditional probit and logit, for pairs and for matched sets."""
 
-from typing import Any
+import pandas as pd
 
-import numpy as np
-
-from .._common import Array, plural
-from ..data.groups import Groups
-from ..data.sample import Sample
-from ..exceptions import DataError
-from ..numerics.basis import difference
-from .columns import choose_columns
+from ..families.conditional import PAIR_LOGIT, PAIR_PROBIT, SET_LOGIT, SET_PROBIT
+from ..inference.influence import residuals
 from .likelihood import LikelihoodModel
 from .likelihood_results import LikelihoodResults
-
-PROBIT_SCALE = "Coefficients are on the probit scale within a {}; they are not risk differences."
-LOGIT_SCALE = "Coefficients are log odds ratios within a {}."
-
-
-def require_discordant(model: Any, discordant: Array) -> None:
-    if discordant.any():
-        return
-    counts, unit = model._counts, model._unit
-    remedy = (
-        "Check that the id is shared by the members who were matched."
-        if counts.incomplete == counts.groups
-        else "Check the outcome and its cut-off; paired_table can still describe such pairs."
-    )
-    raise DataError(
-        f"There are no discordant {unit}s, so the effect cannot be estimated: of "
-        f"{plural(counts.groups, unit)}, {counts.concordant:,} have one outcome throughout and "
-        f"{counts.incomplete:,} have fewer than two members. {remedy}"
-    )
 
 
 class ConditionalResults(LikelihoodResults):
     """The fit of a conditional model."""
 
-    _small_sample_remedy = "conf_int(method='profile')"
-
-    def _few_discordant(self) -> bool:
-        return self.nobs < max(30, 10 * len(self._params))
+    @property
+    def resid(self) -> pd.Series:
+        """For each discordant pair, 1 if the treated member is the positive one and else 0,
+        less the fitted chance of that. Ties in the treatment count the positive member.
+        """
+        return residuals(self._estimate)["resid"]
 
     @property
-    def _wald_is_doubtful(self) -> bool:
-        return self._few_discordant() and self._default_interval == "wald"
+    def resid_pearson(self) -> pd.Series:
+        """`resid` over its standard deviation."""
+        return residuals(self._estimate)["resid_pearson"]
 
-    def _notes(self) -> list[str]:
-        notes = super()._notes()
-        if self._wald_is_doubtful:
-            notes.append(
-                f"Too few discordant {self.model._unit}s for Wald intervals to be reliable. "
-                f"Use {self._small_sample_remedy}."
-            )
-        return notes
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed root of each discordant pair's deviance."""
+        return residuals(self._estimate)["resid_deviance"]
 
 
-class ConditionalModel(LikelihoodModel):
-    """A likelihood given each group's number of positives, which removes the intercept."""
+class ConditionalPairedProbit(LikelihoodModel[ConditionalResults]):
+    """The conditional probit of Wang, Gao and Tang for matched pairs.
 
-    def _prepare(self, sample: Sample) -> None:
-        self._use(sample.discordant)
-        require_discordant(self, self._weights)
-        self._basis, self._warnings = choose_columns(sample, self._rows, self._used, self._unit)
-        self._names = [sample.design.names[j] for j in self._basis.kept]
+    Estimates λ and β in ``y = 1{λ·treat + x'β + τ + ε > 0}``, with ε standard normal and τ
+    an unobserved effect that a pair's members share. Only discordant pairs are used.
 
-    def _chances(self, index: Array) -> Array:
-        """From (groups, members) of indices, each member's chance of being the only positive."""
-        raise NotImplementedError
+    The density of τ is taken to be flat, which is a good approximation when τ is widely
+    spread. With a rare outcome and similar pairs, or when pairs were sampled on the outcome,
+    the estimate is biased at any sample size: see `check_heterogeneity`.
 
-    def _mean(self, params: Array, x: Array, groups: Groups) -> Array:
-        x = difference(x, x[groups.leaders()])
-        index, result = self._index(params, x), np.full(len(x), np.nan)
-        unknown = np.bincount(groups.codes, ~self._basis.estimable(x), len(groups.ids))
-        chosen = np.flatnonzero((groups.sizes > 1) & (unknown == 0))
-        for _, members in groups.members(chosen, groups.sizes[chosen]):
-            result[members] = self._chances(index[members])
-        return result
+    Parameters
+    ----------
+    endog : array_like
+        The outcome of each member: 0/1, boolean, or yes/no.
+    exog : array_like
+        The treatment and covariates, one row for each member.
+    groups : array_like
+        The id of each member's pair.
+    treatment : str or int, optional
+        The treatment's column; by default the first.
+    freq_weights : array_like, optional
+        How many times each pair is repeated; the same on both its rows.
+    missing : {"raise", "drop"}
+        What to do with a row that has a missing value.
+
+    See Also
+    --------
+    from_formula, from_counts, from_wide
+
+    Examples
+    --------
+    >>> res = ConditionalPairedProbit.from_counts(17, 12, 2, 2).fit()
+    >>> print(round(res.params["treat"], 4))
+    0.9992
+    """
+
+    _family, _results_class = PAIR_PROBIT, ConditionalResults
+
+
+class ConditionalPairedLogit(LikelihoodModel[ConditionalResults]):
+    """Conditional logistic regression for matched pairs.
+
+    Estimates log odds ratios within a pair. It assumes logistic errors and nothing about the
+    pair effects, and stays valid when pairs were sampled on the outcome. The parameters are
+    those of `ConditionalPairedProbit`.
+    """
+
+    _family, _results_class = PAIR_LOGIT, ConditionalResults
+
+
+class ConditionalSetProbit(LikelihoodModel[ConditionalResults]):
+    """The conditional probit for matched sets of 2 to 200 members.
+
+    Estimates λ and β of `ConditionalPairedProbit`, under the same flat density for the set
+    effect, given each set's number of positives. This extension is not in the paper. It does
+    not hold when sets were sampled on the outcome: use `ConditionalSetLogit` then. The
+    parameters are those of `ConditionalPairedProbit`.
+    """
+
+    _family, _results_class = SET_PROBIT, ConditionalResults
+
+
+class ConditionalSetLogit(LikelihoodModel[ConditionalResults]):
+    """Conditional logistic regression for matched sets of 2 to 200 members.
+
+    Estimates log odds ratios within a set by the exact conditional likelihood. It assumes
+    logistic errors and nothing about the set effects, and stays valid in case-control
+    studies. The parameters are those of `ConditionalPairedProbit`.
+    """
+
+    _family, _results_class = SET_LOGIT, ConditionalResults

@@ -1,108 +1,176 @@
-"""Inference from the likelihood itself: profiles, and likelihood-ratio and score tests."""
+"""The results of a model with a likelihood: fit statistics, likelihood tests and predictions."""
 
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from numpy.typing import ArrayLike
 
-from .._common import Array
-from ..exceptions import PairProbitError, UnsupportedError
-from ..numerics.links import critical_value
-from ..numerics.newton import Optimum
-from ..numerics.restricted import follow
-from ..numerics.roots import crossing
-from .covariance import invert
-from .fitted import MaximumLikelihoodFit
-from .hypotheses import independent
-from .nesting import nesting_constraints
-from .records import HypothesisTest
+from .._common import Array, Data, PerRow
+from ..exceptions import UnsupportedError
+from ..inference import influence, profile
+from ..inference.covariance import Covariance
+from ..inference.estimate import Estimate, estimate_of
+from ..inference.fitting import in_params, inverse_information
+from ..inference.hypotheses import Hypothesis
+from ..inference.prediction import Which
+from ..inference.records import HypothesisTest
+from ._bases import GenericLikelihoodModelResults
 from .results import Results
 
-# In half-widths of the Wald interval. A Heckman profile that has not fallen this far out is on
-# its plateau at infinite sigma.
-_PLATEAU = 100
+if TYPE_CHECKING:
+    from .likelihood import LikelihoodModel
 
 
-class LikelihoodResults(MaximumLikelihoodFit):
-    """The results of a likelihood model."""
+def _restriction(hypothesis: Hypothesis | Results) -> Hypothesis | Estimate:
+    return estimate_of(hypothesis) if isinstance(hypothesis, Results) else hypothesis
 
-    @property
-    def _default_interval(self) -> str:
-        usable = self.converged and not self._covariance.robust
-        return "profile" if self._penalised and usable else "wald"
 
-    def _pvalues(self) -> Array:
-        if self._default_interval == "wald":
-            return super()._pvalues()
-        if "pvalues" not in self._cache:
-            deviances = [self._deviance(j, 0.0) for j in range(len(self._params))]
-            self._cache["pvalues"] = special.chdtrc(1, deviances)
-        return self._cache["pvalues"]
+class LikelihoodResults(Results, GenericLikelihoodModelResults):
+    """A maximum-likelihood fit."""
 
-    def _require_likelihood(self, what: str) -> None:
-        """Refuse inference from the likelihood itself when it would mislead."""
-        if self._covariance.robust:
-            raise UnsupportedError(
-                f"{what} would ignore cov_type={self.cov_type!r}, since it takes the model as "
-                "true and the pairs as independent. Use Wald inference, or fit without cov_type."
-            )
-        if not self.converged:
-            raise UnsupportedError(f"{what} needs a fit that converged. Raise maxiter.")
+    model: "LikelihoodModel[Any]"
 
     @property
-    def _rugged(self) -> bool:
-        """Whether the objective may have several ridges: it is not concave, and data are few."""
-        return (self._penalised or self.model.k_extra > 0) and self.nobs < 50 * len(self._params)
+    def endog(self) -> Array | None:
+        return self.model.endog
 
-    def _restricted(self, matrix: Array, target: Array, quick: bool = False) -> Optimum:
-        """The maximum where `matrix @ theta == target`."""
-        objective = self.model._objective(self._penalised)
-        found = follow(objective, self._optimum, matrix, target, self._rugged and not quick)
-        if not found.converged:
-            raise PairProbitError(
-                "The likelihood could not be maximised under the restriction, which may lie far "
-                "from what the data allow. Use Wald inference."
-            )
-        return found
+    @property
+    def exog(self) -> Array | None:
+        return self.model.exog
 
-    def _deviance(self, j: int, value: float, quick: bool = False) -> float:
-        found = self._restricted(self.model._transform[[j]], np.array([value]), quick)
-        return max(2 * float(self._optimum.value - found.value), 0.0)
+    @property
+    def mle_settings(self) -> dict[str, object]:
+        options = self._estimate.options
+        return {"optimizer": options.method, "maxiter": options.maxiter, "firth": options.firth}
 
-    def _profile_interval(self, j: int, alpha: float) -> tuple[float, float]:
-        self._require_likelihood("A profile interval")
-        return self._profile_limit(j, alpha, -1), self._profile_limit(j, alpha, 1)
+    @property
+    def mle_retvals(self) -> dict[str, int]:
+        return {"converged": self.converged, "iterations": self._estimate.maximum.peak.iterations}
 
-    def _profile_limit(self, j: int, alpha: float, side: int) -> float:
-        z = critical_value(alpha)
-        step = side * z * (np.sqrt(self._cov[j, j]) if j < self._free else 0.25)
-        floor = 0.0 if side < 0 and j >= len(self._params) - self.model.k_extra else None
-        reach = _PLATEAU * abs(step) if self.model.k_extra else np.inf
+    @property
+    def llf(self) -> float:
+        """The log-likelihood at the estimates, without any penalty."""
+        return self._estimate.maximum.llf
 
-        def excess(value: float, quick: bool = False) -> float:
-            return np.sqrt(self._deviance(j, value, quick)) - z
+    @property
+    def llnull(self) -> float:
+        """The maximised log-likelihood with every coefficient but an intercept at zero."""
+        return profile.llnull(self._estimate)
 
-        limit = crossing(partial(excess, quick=True), self._params[j], step, floor, reach)
-        if self._rugged and np.isfinite(limit) and limit != floor:
-            # Another ridge may be higher here or further out. Zero is tried as well, so that an
-            # interval can never exclude it while the p-value does not.
-            probes = limit + (limit - self._params[j]) * np.array([1, 0.5, 0.2, 0])
-            for probe in sorted([*probes, 0.0], key=lambda value: -side * value):
-                beyond = side * (probe - limit) >= 0 and (floor is None or probe >= floor)
-                if beyond and excess(probe) < -1e-6:
-                    return crossing(excess, probe, step / 4, floor, reach)
-        return limit
+    @property
+    def llr(self) -> float:
+        """The likelihood-ratio statistic against that null; penalised if the fit is."""
+        return profile.null_test(self._estimate).statistic
 
-    def _span(self, j: int, alpha: float, count: int) -> Array:
-        """Points across a profile interval, or for eight errors toward an infinite limit."""
-        limits = np.array(self._profile_interval(j, alpha))
-        error = np.sqrt(self._cov[j, j]) if j < self._free else 1
-        low, high = np.where(np.isinf(limits), self._params[j] + [-8 * error, 8 * error], limits)
-        return np.linspace(low, high, count)
+    @property
+    def llr_pvalue(self) -> float:
+        """The p-value of `llr`, on ``df_model`` degrees of freedom."""
+        return profile.null_test(self._estimate).pvalue
 
-    def profile(self, param: Any = None, values: Any = None) -> pd.Series:
+    @property
+    def df_modelwc(self) -> int:
+        return self.model.nparams
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.df_modelwc - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with ``nobs`` pairs or sets as the sample size."""
+        return float(np.log(self.nobs)) * self.df_modelwc - 2 * self.llf
+
+    @property
+    def score_obsv(self) -> Array:
+        return self.model.score_obs(self.params)
+
+    @property
+    def hessv(self) -> Array:
+        return self.model.hessian(self.params)
+
+    def _outer_scores(self) -> Array:
+        problem = self._estimate.problem
+        scores = problem.working.units(self._estimate.theta)[1]
+        return Covariance("HC0").outer(scores, problem.sample, problem.used)
+
+    @property
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the scores."""
+        spec, theta = self._estimate.spec, self._estimate.theta
+        return in_params(spec, theta, inverse_information(spec, theta, self._outer_scores()))
+
+    @property
+    def covjhj(self) -> Array:
+        """The sandwich covariance, as from ``cov_type="HC0"``."""
+        spec, theta = self._estimate.spec, self._estimate.theta
+        bread = inverse_information(spec, theta, -self._estimate.problem.working(theta).hessian)
+        return in_params(spec, theta, bread @ self._outer_scores() @ bread)
+
+    @property
+    def bsejac(self) -> pd.Series:
+        return self._estimate.series(np.sqrt(np.diag(self.covjac)))
+
+    @property
+    def bsejhj(self) -> pd.Series:
+        return self._estimate.series(np.sqrt(np.diag(self.covjhj)))
+
+    def predict(
+        self,
+        exog: Data = None,
+        transform: bool = True,
+        which: Which = "mean",
+        groups: PerRow | None = None,
+    ) -> pd.Series:
+        """One prediction for each row, on the data's index; an array if they have none.
+
+        A row gets NaN if it has a missing value, lacks the partner that its prediction
+        needs, or depends on a coefficient that could not be estimated.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            New data, in the form that the model was built from. By default, the fitted rows.
+        transform : bool
+            Must be True: pass the variables, not a design matrix.
+        which : {"mean", "linear"}
+            "mean" is, for a conditional model, the chance that this member is the positive
+            one given that exactly one is, and for Heckman's model the marginal probability.
+            "linear" is the index.
+        groups : str or array_like, optional
+            The ids of the new rows, if the formula does not name them.
+        """
+        if transform is not True:
+            raise UnsupportedError("Pass the variables as they were fitted, with transform=True.")
+        return self.model.predict(self.params, exog, which, groups)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The same as ``predict()``."""
+        return self.predict()
+
+    def get_prediction(self, *args: object, **kwargs: object) -> NoReturn:
+        raise UnsupportedError(
+            "Predictions have no intervals here. Use predict for the values, t_test for an "
+            "interval on an index, or treatment_effects for average probabilities."
+        )
+
+    def get_nlfun(self, fun: object) -> NoReturn:
+        raise UnsupportedError("For a nonlinear function, apply it to the draws of bootstrap().")
+
+    def get_influence(self, refit: bool | None = None) -> influence.Influence:
+        """Leverage, residuals, dfbeta and Cook's distance of each discordant pair.
+
+        Parameters
+        ----------
+        refit : bool, optional
+            True refits without each pair, and False takes one Newton step instead. By default
+            the step is taken and the 100 most influential pairs (fewer in a large study) are
+            then refitted. A penalised fit is always refitted.
+        """
+        return influence.influence(self._estimate, refit)
+
+    def profile(self, param: str | int | None = None, values: ArrayLike | None = None) -> pd.Series:
         """The profile deviance: twice the fall in log-likelihood with a parameter held.
 
         Parameters
@@ -112,31 +180,9 @@ class LikelihoodResults(MaximumLikelihoodFit):
         values : array_like, optional
             Where to hold it; by default 41 points across the 99.5% interval.
         """
-        self._require_likelihood("A profile")
-        (j,) = self._positions(self._terms()[self.model.treatment][0] if param is None else param)
-        if values is None:
-            values = self._span(j, 0.005, 41)
-        index = pd.Index(np.atleast_1d(values), dtype=float, name=self.model._names[j])
-        return pd.Series([self._deviance(j, value) for value in index], index, name="deviance")
+        return profile.curve(self._estimate, param, values)
 
-    def _under(self, hypothesis: Any, what: str) -> tuple[Optimum, int]:
-        """The restricted maximum, and the number of restrictions."""
-        self._require_likelihood(what)
-        if isinstance(hypothesis, Results):
-            matrix = nesting_constraints(self, hypothesis)
-            return self._restricted(matrix, np.zeros(len(matrix))), len(matrix)
-        matrix, target = self._constraints(hypothesis)
-        if matrix[:, len(self._params) - self.model.k_extra :].any():
-            raise UnsupportedError(
-                "For sigma, use sigma_test or conf_int(method='profile'), which allow for its "
-                "boundary."
-            )
-        axes, target = independent(matrix @ self.model._transform, target)
-        if len(axes) < len(matrix):
-            raise PairProbitError("Some of the restrictions repeat others. Leave those out.")
-        return self._restricted(axes, target), len(axes)
-
-    def lr_test(self, hypothesis: Any) -> HypothesisTest:
+    def lr_test(self, hypothesis: Hypothesis | Results) -> HypothesisTest:
         """The likelihood-ratio test; penalised, with the full model's penalty, if the fit is.
 
         Parameters
@@ -145,25 +191,11 @@ class LikelihoodResults(MaximumLikelihoodFit):
             Terms that are zero, equations such as ``"treat = 1"``, or a smaller fit of the
             same model to the same pairs.
         """
-        found, df = self._under(hypothesis, "A likelihood-ratio test")
-        statistic = max(2 * float(self._optimum.value - found.value), 0.0)
-        name = f"{'Penalised l' if self._penalised else 'L'}ikelihood-ratio test"
-        return HypothesisTest(name, statistic, df, float(special.chdtrc(df, statistic)))
+        return profile.lr_test(self._estimate, _restriction(hypothesis))
 
-    def score_test(self, hypothesis: Any) -> HypothesisTest:
+    def score_test(self, hypothesis: Hypothesis | Results) -> HypothesisTest:
         """The score test of a hypothesis given as for `lr_test`.
 
         It uses the expected information where the model has it, and else the observed.
         """
-        found, df = self._under(hypothesis, "A score test")
-        working = self.model._working
-        _, gradient, hessian = self.model._objective(self._penalised)(found.theta)
-        expected = getattr(working, "information", None)
-        statistic = float(
-            gradient @ invert(expected(found.theta) if expected else -hessian) @ gradient
-        )
-        if np.isnan(statistic):
-            raise UnsupportedError(
-                "The observed information is not positive under this hypothesis. Use lr_test."
-            )
-        return HypothesisTest("Score test", statistic, df, float(special.chdtrc(df, statistic)))
+        return profile.score_test(self._estimate, _restriction(hypothesis))

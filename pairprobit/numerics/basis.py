@@ -23,9 +23,13 @@ class Basis:
     null: Array  # directions, over all columns, about which the design says nothing
     slack: Array  # how far a row may lie along each of them through rounding alone
 
+    def select(self, x: Array) -> Array:
+        """The kept columns of `x`."""
+        return x if x.shape[1] == len(self.kept) else x[:, self.kept]
+
     def apply(self, x: Array) -> Array:
         """The kept columns of `x`, in the new coordinates."""
-        x = x if x.shape[1] == len(self.kept) else x[:, self.kept]
+        x = self.select(x)
         return (self.whiten.T @ (x - self.centre if self.centre.any() else x).T).T
 
     def estimable(self, x: Array) -> Array:

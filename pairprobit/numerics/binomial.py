@@ -1,7 +1,5 @@
 """Inference on the split of the discordant pairs, which is binomial."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special, stats
 
@@ -11,8 +9,8 @@ def exact_lower(successes: float, failures: float, alpha: float) -> float:
     return float(special.betaincinv(successes, failures + 1, alpha / 2)) if successes else 0.0
 
 
-def exact_pvalue(successes: Any, failures: Any, mid: bool = False) -> Any:
+def exact_pvalue(successes: float, failures: float, mid: bool = False) -> float:
     """Two-sided, against even odds. With `mid`, the observed split counts half."""
     fewer, trials = np.minimum(successes, failures), successes + failures
     tail = stats.binom.cdf(fewer, trials, 0.5) - mid * stats.binom.pmf(fewer, trials, 0.5) / 2
-    return np.minimum(2 * tail, 1.0)
+    return min(2 * tail, 1.0)

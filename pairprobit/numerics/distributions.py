@@ -3,16 +3,24 @@
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
 from scipy.integrate import quad_vec
 from scipy.interpolate import CubicHermiteSpline
 
-from .._common import Array
+from .._common import Array, Seed
 from ..exceptions import PairProbitError
 from .links import normal_log_density
+
+Tau = Any  # (mean, sd), a Mixture, or any of scipy's distributions
+
+
+class Distribution(Protocol):
+    def sf(self, t: float) -> float: ...
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -22,10 +30,10 @@ class Normal:
     mean: float
     sd: float
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: float) -> float:
         return special.ndtr((self.mean - t) / self.sd) if self.sd else 1.0 * (t < self.mean)
 
-    def rvs(self, size: int, random_state: Any) -> Array:
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
         return random_state.normal(self.mean, self.sd, size)
 
 
@@ -33,12 +41,12 @@ class Normal:
 class _RandomVariable:
     """One of scipy's newer distribution objects, under the older method names."""
 
-    variable: Any
+    variable: Tau
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: float) -> float:
         return self.variable.ccdf(t)
 
-    def rvs(self, size: int, random_state: Any) -> Array:
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
         return self.variable.sample(size, rng=random_state)
 
 
@@ -53,7 +61,7 @@ class Mixture:
         Their shares, which sum to 1; equal by default.
     """
 
-    def __init__(self, components: Sequence[Any], weights: Sequence[float] | None = None) -> None:
+    def __init__(self, components: Sequence[Tau], weights: Sequence[float] | None = None) -> None:
         self.components = [as_distribution(component) for component in components]
         count = len(self.components)
         self.weights = np.ones(count) / count if weights is None else np.array(weights, float)
@@ -64,11 +72,11 @@ class Mixture:
     def __repr__(self) -> str:
         return f"Mixture({self.components}, weights={self.weights.tolist()})"
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: float) -> float:
         """The probability of exceeding `t`."""
         return sum(w * part.sf(t) for w, part in zip(self.weights, self.components, strict=True))
 
-    def rvs(self, size: int, random_state: Any = None) -> Array:
+    def rvs(self, size: int, random_state: Seed = None) -> Array:
         """Draw `size` values."""
         rng = np.random.default_rng(random_state)
         source, values = rng.choice(len(self.weights), size, p=self.weights), np.empty(size)
@@ -77,7 +85,7 @@ class Mixture:
         return values
 
 
-def as_distribution(tau: Any) -> Any:
+def as_distribution(tau: Tau) -> Distribution:
     """Anything accepted as `tau`, as an object with `sf` and `rvs`."""
     if isinstance(tau, tuple | list | np.ndarray) and len(tau) == 2:
         if all(isinstance(v, numbers.Real) and np.isfinite(float(v)) for v in tau) and tau[1] >= 0:
@@ -95,7 +103,9 @@ def as_distribution(tau: Any) -> Any:
     )
 
 
-def expectation(tau: Any, slope: Callable[[float], Array], low: float, high: float) -> Array:
+def expectation(
+    tau: Distribution, slope: Callable[[float], Array], low: float, high: float
+) -> Array:
     """E f(τ), from the slope of an f that is zero below `low` and constant above `high`.
 
     Integrating by parts needs no density, so atoms and heavy tails do no harm.
@@ -112,7 +122,7 @@ def expectation(tau: Any, slope: Callable[[float], Array], low: float, high: flo
     )[0]
 
 
-def average_probit(tau: Any, index: Array) -> tuple[Array, Array]:
+def average_probit(tau: Distribution, index: Array) -> tuple[Array, Array]:
     """E Φ(index + τ) and its derivative in the index."""
     if isinstance(tau, Normal):
         spread = np.hypot(1, tau.sd)

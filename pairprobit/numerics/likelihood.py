@@ -1,7 +1,7 @@
 """What a likelihood provides, and the binary regression behind the pair models."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg import qr
@@ -9,25 +9,60 @@ from scipy.linalg import qr
 from .._common import Array
 from . import separation
 from .links import Link
-from .newton import Point
+from .newton import Optimum, Point
 
 # Rows taken at a time, so that the temporaries stay in the processor's cache.
 BLOCK = 16_384
 
 
-class Likelihood(Protocol):
-    """A weighted sum over independent units."""
+@dataclass(frozen=True)
+class Likelihood(ABC):
+    """A weighted sum over independent units, which are pairs or sets.
 
+    `theta` has a coefficient for each column of `rows`, and then any other parameters.
+    """
+
+    rows: Array  # what the likelihood reads of the design
+    weights: Array  # of the units
+
+    @abstractmethod
     def __call__(self, theta: Array) -> Point:
         """The weighted total and its derivatives."""
 
+    @abstractmethod
     def units(self, theta: Array) -> tuple[Array, Array]:
         """Each unit's log-likelihood and score, without its weight."""
 
+    def information(self, theta: Array) -> Array | None:
+        """The expected information, if it is computed."""
+        return None
 
-class Concave(Likelihood, Protocol):
+    def penalised(self, theta: Array) -> Point:
+        """The total plus Jeffreys' penalty, half the log-determinant of the information."""
+        raise NotImplementedError
+
+    @property
+    def guide(self) -> "Concave":
+        """A concave likelihood that has a finite maximum just when the coefficients do."""
+        raise NotImplementedError
+
+    def start(self, pilot: Optimum) -> Array:
+        """Where to begin the search, given the guide's maximum."""
+        return np.zeros_like(pilot.theta)
+
+    def finish(self, found: Optimum, pilot: Optimum) -> Optimum | None:
+        """The highest peak, given a local one; None if an extra parameter is unbounded."""
+        return found
+
+
+class Concave(Likelihood):
     """A likelihood that can tell whether it has a finite maximum."""
 
+    @property
+    def guide(self) -> "Concave":
+        return self
+
+    @abstractmethod
     def separated(self, theta: Array) -> list[int]:
         """The columns that separate the data; quick if `theta` is near a finite maximum."""
 
@@ -41,11 +76,9 @@ def total(points: list[Point]) -> Point:
 
 
 @dataclass(frozen=True)
-class BinaryLikelihood:
+class BinaryLikelihood(Concave):
     """Σ weight·log F(row @ theta): each row is signed so that its outcome is a success."""
 
-    rows: Array
-    weights: Array
     link: Link
 
     def __call__(self, theta: Array) -> Point:
@@ -62,7 +95,6 @@ class BinaryLikelihood:
         return value, self.rows * slope[:, None]
 
     def information(self, theta: Array) -> Array:
-        """The expected information."""
         weights = self.weights * np.exp(self.link.log_information(self.rows @ theta)[0])
         return (self.rows.T * weights) @ self.rows
 
@@ -73,7 +105,6 @@ class BinaryLikelihood:
         return separation.separating_columns(self.rows, lambda _: self.rows)
 
     def penalised(self, theta: Array) -> Point:
-        """The log-likelihood plus Jeffreys' penalty, half the log-determinant of information."""
         rows = self.rows
         log_weight, slope, curvature = self.link.log_information(rows @ theta)
         # Under separation the weights span many orders of magnitude. A pivoted QR of the rows,

@@ -7,16 +7,17 @@ members, and one routine differentiates both.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache, reduce
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, reduce
 
 import numpy as np
 from scipy import special
 
 from .._common import Array
 from . import separation
+from .likelihood import Concave
 from .links import LOGISTIC, ROOT_2PI, Link
-from .newton import Point
+from .newton import Optimum, Point
 from .set_nodes import Window, count_window, logistic_node, outcome_window
 
 _CELLS = 60_000  # array elements taken at a time, which bounds memory and suits the cache
@@ -177,12 +178,31 @@ def _contrasts(shape: Shape, weights: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class SetLikelihood:
-    """The sum over sets; `link` is the distribution of a member's own error."""
+class SetLikelihood(Concave):
+    """The sum over sets. `rows` are the members', shape by shape and positives first."""
 
-    shapes: list[Shape]
-    weights: Array
-    link: Link
+    link: Link  # the distribution of a member's own error
+    layout: list[tuple[Array, int, int]]  # each shape's units, size and count of positives
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        ends = np.cumsum([len(units) * size for units, size, _ in self.layout])
+        blocks = np.split(np.ascontiguousarray(self.rows), ends[:-1])
+        return [
+            Shape.of_members(x.reshape(len(units), size, -1), positives, units)
+            for x, (units, size, positives) in zip(blocks, self.layout, strict=True)
+        ]
+
+    @cached_property
+    def guide(self) -> "SetLikelihood":
+        return self if self.link is LOGISTIC else replace(self, link=LOGISTIC)
+
+    def start(self, pilot: Optimum) -> Array:
+        """1.82 is the usual ratio of logit to probit coefficients in sets."""
+        return pilot.theta * (0 if self.link is LOGISTIC else 1 / 1.82)
+
+    def information(self, theta: Array) -> Array | None:
+        return -self(theta).hessian if self.link is LOGISTIC else None
 
     def _each(self, theta: Array) -> Iterator[tuple[Shape, Integral]]:
         for shape in self.shapes:

@@ -1,16 +1,18 @@
 """Pairs drawn from the probit model."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from .._common import Array, generator, listing, whole_number
+from .._common import Array, Seed, generator, listing, whole_number
 from ..exceptions import PairProbitError
-from ..numerics.distributions import as_distribution
+from ..numerics.distributions import Distribution, Tau, as_distribution
 
-Covariates = Callable[[np.random.Generator, int], tuple[Any, Any]]
+Covariates = Callable[[np.random.Generator, int], tuple[ArrayLike, ArrayLike]]
+Assignment = ArrayLike | Callable[[Array, Array], ArrayLike]
 
 
 class Pairs(NamedTuple):
@@ -26,10 +28,10 @@ def draw(
     rng: np.random.Generator,
     count: int,
     effect: float,
-    tau: Any,
+    tau: Distribution,
     coefs: Array,
     covariates: Covariates | None,
-    assignment: Any,
+    assignment: Assignment,
 ) -> Pairs:
     shape = 2, count, len(coefs)
     x = (
@@ -57,12 +59,12 @@ def draw(
 def simulate_pairs(
     n_pairs: int,
     effect: float = 1.0,
-    tau: Any = (0.0, 1.0),
+    tau: Tau = (0.0, 1.0),
     *,
-    coefs: Any = (),
+    coefs: ArrayLike | Mapping[str, float] = (),
     covariates: Covariates | None = None,
-    assignment: Any = 0.5,
-    seed: Any = None,
+    assignment: Assignment = 0.5,
+    seed: Seed = None,
 ) -> pd.DataFrame:
     """Draw pairs from ``y = 1{effect·treat + x'coefs + τ + ε > 0}``, one member treated.
 

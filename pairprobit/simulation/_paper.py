@@ -1,22 +1,24 @@
 """The studies of Wang, Gao and Tang, run from `paper.json` and `published.csv`."""
 
 import json
+from dataclasses import replace
 from functools import cache, partial
 from importlib import resources
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from .. import datasets
 from .._common import Array, check_choice, whole_number
 from ..analysis.effects import treatment_effects
 from ..data import sources
-from ..models.heckman import HeckmanPairedProbit
-from ..models.ipw import PairedIPW
-from ..models.pairs import ConditionalPairedLogit, ConditionalPairedProbit
-from ..numerics.distributions import Mixture, Normal, average_probit
+from ..data.sample import Sample
+from ..families import HECKMAN, IPW, PAIR_LOGIT, PAIR_PROBIT, propensity
+from ..inference.estimate import Estimate
+from ..numerics.distributions import Mixture, Normal, Tau, average_probit
 from ._generator import Pairs, draw
 from ._runner import Study, run_studies
 
@@ -25,13 +27,6 @@ _STATISTICS = ["bias", "se", "rmse"]
 _COLUMNS = [*_DESIGN, "estimator", "parameter", "statistic", "published", "ours", "tolerance"]
 _PAPER_REPS = 100
 _A_TREATED = 2 / 3
-_MODELS: dict[str, tuple[Any, dict[str, Any]]] = {
-    "probit": (ConditionalPairedProbit, {}),
-    "logit": (ConditionalPairedLogit, {}),
-    "heckman": (HeckmanPairedProbit, {"intercept": False}),
-    "heckman+intercept": (HeckmanPairedProbit, {}),
-    "ipw": (PairedIPW, {"member": "member"}),
-}
 
 
 @cache
@@ -39,17 +34,27 @@ def paper() -> dict[str, Any]:
     return json.loads(resources.files(__package__).joinpath("paper.json").read_text("utf-8"))
 
 
-def _distribution(name: str, *arguments: float) -> Any:
+def _distribution(name: str, *arguments: float) -> Tau:
     return getattr(stats, name)(*arguments)
 
 
-def _covariate(a: Any, b: Any, b_on_a: float, rng: Any, count: int) -> tuple[Array, Array]:
+def _covariate(
+    a: Tau, b: Tau, b_on_a: float, rng: np.random.Generator, count: int
+) -> tuple[Array, Array]:
     x_a = a.rvs(count, random_state=rng)
     return x_a, b_on_a * x_a + b.rvs(count, random_state=rng)
 
 
 def _assignment(slopes: list[float], x_a: Array, x_b: Array) -> Array:
     return special.expit(slopes[0] * x_a + slopes[1] * x_b)
+
+
+def _fit(name: str, sample: Sample) -> Estimate:
+    if name == "ipw":
+        return IPW.fit(propensity.with_members(sample, "member"))
+    if name.startswith("heckman"):
+        return HECKMAN.fit(replace(sample, intercept=name.endswith("+intercept")))
+    return {"probit": PAIR_PROBIT, "logit": PAIR_LOGIT}[name].fit(sample)
 
 
 def _estimate(name: str, pairs: Pairs) -> dict[str, float]:
@@ -61,12 +66,9 @@ def _estimate(name: str, pairs: Pairs) -> dict[str, float]:
         sample = sources.from_wide(pairs.y[0], pairs.y[1], pairs.a_treated, pairs.x[0], pairs.x[1])
     else:
         sample = sources.from_counts(*np.bincount(2 * ~treated + ~control, minlength=4))
-    model, options = _MODELS[name]
-    res = model._of(sample, **options)._fit()
+    res = _fit(name, sample)
     labels = {"treat": ["lambda"], "x1": ["beta"], "sigma": ["sigma"], "ATE": ["lambda", "ATE"]}
-    found = zip(
-        res.model._names, res._params if res.converged else res._params * np.nan, strict=True
-    )
+    found = zip(res.spec.names, res.params if res.converged else res.params * np.nan, strict=True)
     return {label: value for key, value in found for label in labels.get(key, [])}
 
 
@@ -98,7 +100,7 @@ def _study(design: tuple[Any, ...], estimators: list[str], seed: np.random.SeedS
     return Study(generate, {name: partial(_estimate, name) for name in estimators}, truth, seed)
 
 
-def _tolerance(figures: Any, statistic: str) -> float:
+def _tolerance(figures: dict[str, float], statistic: str) -> float:
     """Three Monte Carlo errors of the gap between our figure and the paper's, plus rounding.
 
     Both errors are estimated from our draws, so few draws widen the limit as for Student's t.
@@ -111,7 +113,9 @@ def _tolerance(figures: Any, statistic: str) -> float:
     return limit * error * np.sqrt(1 + count / _PAPER_REPS) + 0.0005
 
 
-def _simulations(tables: list[str], reps: int, seed: int, **running: Any) -> list[dict[str, Any]]:
+def _simulations(
+    tables: list[str], reps: int, seed: int, n_jobs: int | None, progress: bool
+) -> list[dict[str, Any]]:
     with resources.files(__package__).joinpath("published.csv").open() as file:
         published = pd.read_csv(file, dtype={"table": str})
     cells, studies = [], []
@@ -123,7 +127,9 @@ def _simulations(tables: list[str], reps: int, seed: int, **running: Any) -> lis
             cells.append((design, wanted))
             studies.append(_study(design, estimators, np.random.SeedSequence([seed, number])))
     records = []
-    for (design, wanted), outcome in zip(cells, run_studies(studies, reps, **running), strict=True):
+    for (design, wanted), outcome in zip(
+        cells, run_studies(studies, reps, n_jobs, progress), strict=True
+    ):
         table = outcome.table.to_dict("index")
         for (name, parameter), printed in wanted.items():
             figures = table.get((name, parameter)) or table[name, ""]
@@ -139,11 +145,11 @@ def _simulations(tables: list[str], reps: int, seed: int, **running: Any) -> lis
 def _application(table: str) -> list[dict[str, Any]]:
     spec = paper()["tables"][table]
     sample = sources.from_formula(spec["formula"], getattr(datasets, f"load_{table}")())
-    fits = {name: _MODELS[name][0]._of(sample)._fit() for name in ("probit", "heckman")}
+    fits = {name: _fit(name, sample) for name in ("probit", "heckman")}
     effects = treatment_effects(fits["probit"], (0, np.sqrt(spec["tau_variance"])))
     records = []
     for name, parameter, statistic, printed in spec["published"]:
-        ours = fits[name]._params[0] if statistic == "estimate" else fits[name]._cov[0, 0]
+        ours = fits[name].params[0] if statistic == "estimate" else fits[name].cov[0, 0]
         if parameter == "risk ratio":
             ours = effects.loc["risk_ratio", "estimate"]
         last_digit = 10.0 ** -len(printed.split(".")[1])
@@ -162,7 +168,7 @@ def _erratum(row: dict[str, Any]) -> str:
 
 
 def reproduce(
-    tables: Any = None,
+    tables: ArrayLike | None = None,
     reps: int = _PAPER_REPS,
     *,
     seed: int = 0,

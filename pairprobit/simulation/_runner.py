@@ -11,8 +11,10 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationError
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from .._common import COLLECTED, Array, check_fraction, listing, warn, whole_number, wrap
+from .._common import COLLECTED, Array, Data, check_fraction, listing, warn, whole_number, wrap
 from ..exceptions import PairProbitError, PairProbitWarning
+
+Estimator = Callable[[Data], Any]  # which returns anyone's results, or a dict of estimates
 
 _FIELDS = ["rep", "estimator", "parameter", "estimate", "ci_lower", "ci_upper", "status", "message"]
 
@@ -48,13 +50,13 @@ class MonteCarlo:
 class Study:
     """One design and its estimators."""
 
-    generate: Callable[[np.random.Generator], Any]
-    estimators: Mapping[str, Callable[[Any], Any]]
+    generate: Callable[[np.random.Generator], Data]
+    estimators: Mapping[str, Estimator]
     truth: Mapping[str, float]
     seed: np.random.SeedSequence
     alpha: float = 0.05
 
-    def _estimate(self, estimator: Callable[[Any], Any], data: Any) -> dict[str, tuple[Any, ...]]:
+    def _estimate(self, estimator: Estimator, data: Data) -> dict[str, tuple[object, ...]]:
         res = estimator(data)
         if isinstance(res, Mapping | pd.Series):
             found = {name: (value, np.nan, np.nan) for name, value in res.items()}
@@ -67,7 +69,7 @@ class Study:
             raise PairProbitError(f"truth names none of the parameters {listing(found)}.")
         return {name: numbers for name, numbers in found.items() if name in self.truth}
 
-    def _repeat(self, rep: int) -> list[tuple[Any, ...]]:
+    def _repeat(self, rep: int) -> list[tuple[object, ...]]:
         seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, rep))
         data, rows = self.generate(np.random.default_rng(seed)), []
         for name, estimator in self.estimators.items():
@@ -84,11 +86,11 @@ class Study:
             rows += [(rep, name, key, *numbers, status, message) for key, numbers in found.items()]
         return rows
 
-    def run(self, reps: range) -> list[tuple[Any, ...]]:
+    def run(self, reps: range) -> list[tuple[object, ...]]:
         with threadpool_limits(1):  # threaded sums would make the last digits depend on n_jobs
             return [row for rep in reps for row in self._repeat(rep)]
 
-    def summarise(self, rows: list[tuple[Any, ...]], reps: int) -> MonteCarlo:
+    def summarise(self, rows: list[tuple[object, ...]], reps: int) -> MonteCarlo:
         estimates, table = pd.DataFrame(rows, columns=_FIELDS), {}
         for name, own in estimates.groupby("estimator", sort=False):
             fitted, separated = (
@@ -145,7 +147,7 @@ def run_studies(
         (j, range(reps)[i : i + size]) for j in range(len(studies)) for i in range(0, reps, size)
     ]
     parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-    rows: list[list[tuple[Any, ...]]] = [[] for _ in studies]
+    rows: list[list[tuple[object, ...]]] = [[] for _ in studies]
     with tqdm(total=reps * len(studies), unit="rep", disable=not progress, leave=False) as bar:
         batches = parallel(joblib.delayed(studies[j].run)(part) for j, part in tasks)
         for (j, part), batch in zip(tasks, batches, strict=True):
@@ -155,8 +157,8 @@ def run_studies(
 
 
 def monte_carlo(
-    generate: Callable[[np.random.Generator], Any],
-    estimators: Mapping[str, Callable[[Any], Any]],
+    generate: Callable[[np.random.Generator], Data],
+    estimators: Mapping[str, Estimator],
     truth: Mapping[str, float],
     reps: int = 100,
     *,

@@ -1,0 +1,72 @@
+"""Messages that carry their remedy as data, to be worded as a call or as the command's flag."""
+
+from dataclasses import dataclass
+from typing import Self
+
+MODELS = {
+    "probit": "ConditionalPairedProbit",
+    "logit": "ConditionalPairedLogit",
+    "heckman": "HeckmanPairedProbit",
+    "ipw": "PairedIPW",
+    "set-probit": "ConditionalSetProbit",
+    "set-logit": "ConditionalSetLogit",
+}
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Something that the user can ask for, in Python and on the command line."""
+
+    call: str
+    flag: str
+
+
+def option(name: str, value: str | None = None) -> Remedy:
+    """A keyword and the flag of the same name, perhaps with a value."""
+    flag = "--" + name.replace("_", "-")
+    if value is None:
+        return Remedy(f"{name}=", flag)
+    return Remedy(f"{name}={value!r}", f"{flag} {value}")
+
+
+def model(flag: str) -> Remedy:
+    return Remedy(MODELS[flag], f"--model {flag}")
+
+
+def interval(method: str) -> Remedy:
+    return Remedy(f"conf_int(method={method!r})", f"--interval {method}")
+
+
+FIRTH = Remedy("fit(firth=True)", "--firth")
+WEIGHTS = Remedy("freq_weights", "--weights")
+CLUSTER = Remedy("cov_kwds={'groups': 'column name'}", "--cluster COLUMN")
+TABLE = Remedy("paired_table", "pairprobit compare")
+
+
+class Note(str):
+    """Text as the library words it, which also knows its wording in `flags`.
+
+    It is made of text, remedies, and other notes, errors or warnings.
+    """
+
+    flags: str
+
+    def __new__(cls, *parts: object) -> Self:
+        wordings = list(map(_wordings, parts))
+        note = super().__new__(cls, "".join(both.call for both in wordings))
+        note.flags = "".join(both.flag for both in wordings)
+        return note
+
+    @classmethod
+    def joining(cls, *sentences: object) -> Self:
+        """Those of the sentences that are not empty, with spaces between."""
+        spaced = [part for sentence in sentences if sentence for part in (" ", sentence)]
+        return cls(*spaced[1:])
+
+
+def _wordings(part: object) -> Remedy:
+    if isinstance(part, Exception) and part.args and isinstance(part.args[0], Note):
+        part = part.args[0]
+    if isinstance(part, Remedy):
+        return part
+    return Remedy(str(part), part.flags if isinstance(part, Note) else str(part))

@@ -1,0 +1,120 @@
+"""Fits of format 1, which are pickles of the objects themselves.
+
+Unpickling has given today's classes the attributes that they had then. They are read here as mere
+bags of attributes, and new records are made from them.
+"""
+
+import datetime
+import re
+import zoneinfo
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.design import Design
+from ..data.factors import Factor
+from ..data.sample import Sample
+from ..data.scope import Scope
+from ..data.table import Table
+from ..data.transforms import lessons
+from ..families import FAMILIES, propensity
+from ..inference.covariance import Covariance
+from ..inference.estimate import Estimate, FitOptions, Maximum
+from ..inference.problem import Spec
+from ..numerics.basis import find_basis
+from .records import problem_of
+
+State = dict[str, Any]
+
+# pandas 2 wrote time zones as objects of pytz, which pandas 3 does not install.
+WITHOUT_PYTZ = {
+    ("pytz", "_UTC"): lambda: datetime.UTC,
+    ("pytz", "_p"): lambda zone, *offsets: zoneinfo.ZoneInfo(zone),
+    ("pytz", "FixedOffset"): lambda minutes: datetime.timezone(datetime.timedelta(minutes=minutes)),
+}
+
+_MEMO = {"llnull": "llnull", "llr": "llr", "_split": "split", "_sigma_statistic": "sigma statistic"}
+
+
+def _table(old: State) -> Table:
+    def column(stored: Any) -> Any:
+        return pd.Categorical.from_codes(*stored) if isinstance(stored, tuple) else stored
+
+    index = None
+    if old["index"] is not None:
+        levels, names = old["index"]
+        index = pd.MultiIndex.from_arrays(levels, names=names)
+        index = index if len(levels) > 1 else index.get_level_values(0)
+    columns = {name: column(stored) for name, stored in old["columns"].items()}
+    return Table.of_columns(columns, index, old["was_wide"])
+
+
+def _factor(old: State) -> Factor:
+    # The keys were like "_patsy_stobj0__center__", with the transform's place in the code.
+    memory = {re.findall(r"\d+", key)[0]: lessons(state) for key, state in old["memory"].items()}
+    return replace(Factor(**old), memory=memory)
+
+
+def _design(old: State) -> Design:
+    pickles = {name: found or (b"", None) for name, found in vars(old["scope"])["_packed"].items()}
+    factors = {code: _factor(vars(factor)) for code, factor in old["factors"].items()}
+    return Design(factors, old["terms"], old["names"], old["treatment"], Scope({}, pickles))
+
+
+def _sample(model: State, design: Design) -> Sample:
+    old, options = model["_data"], model["_options"]
+    sample = replace(old, rows=replace(old.rows, table=_table(vars(old.rows.table))), design=design)
+    if "k_constant" in model:
+        return replace(sample, intercept=bool(model["k_constant"]))
+    if options.get("propensity") is not None:
+        return propensity.with_known(sample, options["propensity"])
+    if options.get("member") is not None:
+        return propensity.with_members(sample, options["member"])
+    return sample
+
+
+def _model(old: State, cls: type) -> State:
+    family = next(FAMILIES[base.__name__] for base in cls.__mro__ if base.__name__ in FAMILIES)
+    design = _design(old["_design"].__dict__)
+    sample = None if old["_data"] is None else _sample(old, design)
+    if family.regression:
+        basis = old["_basis"]
+    else:  # the propensity's was not stored
+        basis = family.pose(sample).spec.basis if sample else find_basis(np.eye(1, 0), np.ones(0))
+    labels = design, old["_outcome"], old["formula"], old["_group_columns"]
+    names = old.get("_names", ["ATE", "POM0", "POM1"])
+    intercept = bool(old.get("k_constant"))
+    spec = Spec(family, *labels, names, basis, old["_counts"], old["_warnings"], intercept)
+    state = {"_spec": spec, "_data": sample and problem_of(spec, sample, old["_used"])}
+    return state | ({"_propensity": old["_propensity_kind"]} if "_propensity_kind" in old else {})
+
+
+def _results(old: State) -> State:
+    model, errors = vars(old["model"]), vars(old["_covariance"])
+    covariance = Covariance(
+        *(errors[name] for name in ("kind", "count", "use_correction", "source"))
+    )
+    memo = {name: old[key] for key, name in _MEMO.items() if key in old}
+    for key, value in old["_cache"].items():
+        memo[key if isinstance(key, str) else f"{key[0]} {float(key[1])} {key[2]}"] = value
+    options, found = FitOptions(**old["_refit_options"]), None
+    if "_optimum" in old:
+        settings = old["mle_settings"]
+        options = replace(options, method=settings["optimizer"], maxiter=settings["maxiter"])
+        found = Maximum(old["_optimum"], old["_llf"], old["_theta_cov"], old["_separated"])
+    else:
+        memo["effective pairs"] = old["effective_sample_size"]
+        memo["propensity"] = model["_propensity"]
+        memo |= {"balance": old["_balance"][1]} if "_balance" in old else {}
+    numbers = old["_params"], old["_cov"], covariance, old["_warnings"], found, memo
+    estimate = Estimate(model["_spec"], model["_data"], options, *numbers)
+    return {"model": old["model"], "_estimate": estimate}
+
+
+def migrate(old: State, saved: object) -> State:
+    """Today's attributes of a model or of its results, with any that the user added."""
+    ours = _model(old, type(saved)) if "_format" in old else _results(old)
+    added = {k: v for k, v in old.items() if k[0] != "_" and not hasattr(type(saved), k)}
+    return added | ours

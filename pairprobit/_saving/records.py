@@ -1,0 +1,184 @@
+"""Records as builtins and arrays, and back.
+
+Anything else becomes a tuple of a tag and its content. The tags, and the names of the records'
+fields, are the format; the names of classes and modules are not.
+"""
+
+import datetime
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import fields
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from .. import exceptions
+from .._common import Array
+from .._notes import Note, Remedy
+from ..data.design import Design, Term
+from ..data.factors import Factor
+from ..data.groups import Groups
+from ..data.sample import Rows, Sample
+from ..data.scope import Scope
+from ..data.table import Table
+from ..families import FAMILIES
+from ..inference.covariance import Covariance
+from ..inference.estimate import Estimate, FitOptions, Maximum
+from ..inference.family import Family
+from ..inference.problem import Problem, Spec
+from ..inference.records import SampleCounts
+from ..numerics.basis import Basis
+from ..numerics.newton import Optimum
+
+RECORDS: dict[str, type] = {
+    "basis": Basis,
+    "counts": SampleCounts,
+    "covariance": Covariance,
+    "design": Design,
+    "estimate": Estimate,
+    "factor": Factor,
+    "groups": Groups,
+    "maximum": Maximum,
+    "options": FitOptions,
+    "peak": Optimum,
+    "rows": Rows,
+    "sample": Sample,
+    "spec": Spec,
+    "term": Term,
+}
+_TAGS = {cls: tag for tag, cls in RECORDS.items()}
+
+
+def _objects(items: list[object]) -> Array:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def _zoned(values: Array, zone: str) -> pd.DatetimeIndex:
+    """Times given in UTC, in their own zone if this system knows it."""
+    times = pd.DatetimeIndex(values).tz_localize("UTC")
+    with suppress(Exception):
+        return times.tz_convert(zone)
+    return times
+
+
+def _index(levels: list[Array], names: list[object]) -> pd.Index:
+    index = pd.MultiIndex.from_arrays(levels, names=names)
+    return index if len(levels) > 1 else index.get_level_values(0)
+
+
+def _unpickled(packed: bytes, shown: str) -> object:
+    with suppress(Exception):
+        return pickle.loads(packed)
+    return shown
+
+
+def _pickled(value: object) -> bytes:
+    with suppress(Exception):
+        return pickle.dumps(value)
+    return b""
+
+
+def problem_of(spec: Spec, sample: Sample, used: Array) -> Problem:
+    return Problem(spec, sample, used, spec.family.likelihood(sample, used))
+
+
+_BUILDERS: dict[str, Callable[..., object]] = {
+    "tuple": lambda *items: items,
+    "range": range,
+    "objects": _objects,
+    "note": lambda call, flag: Note(Remedy(call, flag)),
+    "warning": lambda kind, note: getattr(exceptions, kind)(note),
+    "family": FAMILIES.__getitem__,
+    "problem": problem_of,
+    "scope": lambda pickles: Scope({}, pickles),
+    "table": lambda columns, *rest: Table.of_columns(dict(columns), *rest),
+    "index": _index,
+    "categories": pd.Categorical.from_codes,
+    "zoned times": lambda values, zone: _zoned(values, zone).array,
+    "time": lambda value, zone: _zoned(value, zone)[0] if zone else pd.Timestamp(value[0]),
+    "duration": lambda value: pd.Timedelta(value[0]),
+    "date": datetime.date.fromisoformat,
+    "decimal": Decimal,
+    "interval": pd.Interval,
+    "other": _unpickled,
+}
+
+
+def _parts(value: object) -> tuple[Any, ...]:
+    """A tag in `_BUILDERS`, and the builder's arguments."""
+    match value:
+        case tuple():
+            return "tuple", *value
+        case range():
+            return "range", value.start, value.stop
+        case Note():
+            return "note", str(value), value.flags
+        case exceptions.PairProbitWarning():
+            return "warning", type(value).__name__, Note(value)
+        case Family():
+            return "family", value.name
+        case Problem():
+            return "problem", value.spec, value.sample, value.used
+        case Scope():
+            return "scope", value.packed().pickles
+        case Table():
+            return "table", list(value.columns().items()), value.index, value.was_wide
+        case np.ndarray():
+            return "objects", value.tolist()
+        case pd.Index():
+            levels = map(value.get_level_values, range(value.nlevels))
+            arrays = [v.to_numpy() if isinstance(v.dtype, np.dtype) else v.array for v in levels]
+            return "index", arrays, list(value.names)
+        case pd.Categorical():
+            return "categories", np.asarray(value.codes), value.categories, value.ordered
+        case pd.arrays.DatetimeArray() if value.tz:
+            return "zoned times", np.asarray(value.tz_convert(None)), str(value.tz)
+        case pd.api.extensions.ExtensionArray():
+            return "objects", value.to_numpy(object, na_value=None).tolist()
+        case datetime.datetime():
+            zone = str(value.tzinfo or "")
+            return "time", np.array([pd.Timestamp(value).to_datetime64()]), zone
+        case datetime.timedelta():
+            return "duration", np.array([pd.Timedelta(value).to_timedelta64()])
+        case datetime.date():
+            return "date", value.isoformat()
+        case Decimal():
+            return "decimal", str(value)
+        case pd.Interval():
+            return "interval", value.left, value.right, value.closed
+    return "other", _pickled(value), str(value)  # opened as its text, if it cannot be otherwise
+
+
+def encode(value: Any) -> Any:
+    if type(value) in (bool, int, float, str, bytes):
+        return value
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, np.number | np.bool_ | np.str_):
+        return value.item()
+    if isinstance(value, np.ndarray) and (
+        value.dtype != object or infer_dtype(value, False) == "string"
+    ):
+        return value
+    if isinstance(value, list):
+        return list(map(encode, value))
+    if isinstance(value, dict) and all(type(key) is str for key in value):
+        return {key: encode(item) for key, item in value.items()}
+    if type(value) in _TAGS:
+        return _TAGS[type(value)], {f.name: encode(getattr(value, f.name)) for f in fields(value)}
+    return tuple(map(encode, _parts(value)))
+
+
+def decode(stored: Any) -> Any:
+    if isinstance(stored, list):
+        return list(map(decode, stored))
+    if isinstance(stored, dict):
+        return {key: decode(item) for key, item in stored.items()}
+    if not isinstance(stored, tuple):
+        return stored
+    tag, *content = map(decode, stored)
+    return RECORDS[tag](**content[0]) if tag in RECORDS else _BUILDERS[tag](*content)

@@ -1,0 +1,83 @@
+"""Functions that learn from the fitted data, such as `center` and `bs`.
+
+What one learns is kept as a lesson: the plain arguments that reproduce it on any other data.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import patsy
+
+from .._common import Data
+
+Lesson = dict[str, Any]
+Transform = Callable[..., Data]
+
+
+def learns(function: object) -> bool:
+    return hasattr(function, "__patsy_stateful_transform__")
+
+
+def lessons(state: dict[str, Any]) -> Lesson:
+    """The lesson in one of patsy's transform objects, from its attributes."""
+    match state:
+        case {"_sum": total, "_count": count}:
+            return {"mean": np.squeeze(total / count).astype(float)}
+        case {"current_n": count, "current_mean": mean, "current_M2": squares}:
+            mean, squares = np.squeeze([mean, squares]).astype(float)
+            return {"count": count, "mean": mean, "squares": squares}
+        case {"_all_knots": knots}:
+            edge = int(state.get("_degree", 0)) + 1  # how often each bound is repeated
+            placed = {"knots": knots[edge:-edge], "lower_bound": knots[0], "upper_bound": knots[-1]}
+            shared = {"constraints": state["_constraints"]} if "_constraints" in state else {}
+            return {"df": None} | placed | shared
+        case {"_constraints": constraints}:
+            return {"constraints": constraints}
+    return {"state": state}  # of the user's own transform
+
+
+def _learn(function: Transform, *args: Data, **kwargs: Data) -> Lesson:
+    if function in (patsy.center, patsy.standardize):  # patsy's own loop over rows is slow
+        x = np.asarray(args[0], dtype=float)
+        return {"count": len(x), "mean": x.mean(axis=0), "squares": len(x) * x.var(axis=0)}
+    learner = vars(function)["__patsy_stateful_transform__"]()
+    learner.memorize_chunk(*args, **kwargs)
+    learner.memorize_finish()
+    return lessons(vars(learner)) if function in _BASES else {"state": vars(learner)}
+
+
+def _standardize(
+    lesson: Lesson, x: Data, center: bool = True, rescale: bool = True, ddof: int = 0
+) -> Data:
+    x = x - lesson["mean"] if center else x
+    return x / np.sqrt(lesson["squares"] / (lesson["count"] - ddof)) if rescale else x
+
+
+_BASES = patsy.bs, patsy.cr, patsy.cc, patsy.te
+
+
+def _apply(function: Transform, lesson: Lesson, *args: Data, **kwargs: Data) -> Data:
+    if function in (patsy.center, patsy.standardize):
+        return _standardize(
+            lesson, *args, **{"rescale": False} if function is patsy.center else kwargs
+        )
+    learner = vars(function)["__patsy_stateful_transform__"]()
+    if function not in _BASES:
+        vars(learner).update(lesson.get("state", lesson))
+        return learner.transform(*args, **kwargs)
+    if function is patsy.te:
+        return function(*args, **lesson)
+    return function(**inspect.signature(learner.transform).bind(*args, **kwargs).arguments | lesson)
+
+
+def remembering(function: Transform, memory: dict[str, Lesson], key: str) -> Transform:
+    """The function, which learns on its first call and keeps the lesson in `memory[key]`."""
+
+    def call(*args: Data, **kwargs: Data) -> Data:
+        if key not in memory:
+            memory[key] = _learn(function, *args, **kwargs)
+        return _apply(function, memory[key], *args, **kwargs)
+
+    return call

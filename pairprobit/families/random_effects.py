@@ -1,0 +1,91 @@
+"""Heckman's probit, in which the shared effect is normal."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._common import Array, listing
+from .._notes import FIRTH, TABLE, Note, model
+from ..data.groups import Groups
+from ..data.sample import Sample
+from ..exceptions import DataError, SeparationError
+from ..inference import intervals, profile
+from ..inference.columns import choose_columns
+from ..inference.estimate import Estimate
+from ..inference.family import Family
+from ..inference.problem import Problem, Spec, with_constant
+from ..inference.records import SampleCounts
+from ..numerics.links import NORMAL
+from ..numerics.random_effects import RandomEffectsLikelihood
+
+
+def pair_effect(
+    estimate: Estimate, alpha: float = 0.05, method: intervals.Interval | None = None
+) -> pd.DataFrame:
+    """sigma, and the correlation σ²/(1 + σ²)."""
+    limits = intervals.conf_int(estimate, alpha, "sigma", method).to_numpy()[0]
+    sigma, error = estimate.params[-1], estimate.bse[-1]
+    variance = 1 + sigma**2
+    correlation = sigma**2 / variance, 2 * sigma / variance**2 * error, *(1 - 1 / (1 + limits**2))
+    rows = [(sigma, error, *limits), correlation]
+    return pd.DataFrame(rows, ["sigma", "correlation"], intervals.COLUMNS)
+
+
+class RandomEffects(Family):
+    """Every member is used, and the intercept is the shared effect's mean."""
+
+    conditional = False
+    extras = ("sigma",)
+    separation_remedy = Note(
+        "Drop or coarsen the term, or use ", model("probit"), " with ", FIRTH, "."
+    )
+
+    def pose(self, sample: Sample) -> Problem:
+        intercept = sample.intercept is not False
+        constant = ["Intercept"] if intercept else []
+        if taken := {*constant, *self.extras} & set(sample.design.names):
+            raise DataError(f"{listing(taken)} names a parameter of this model. Rename the column.")
+        used = np.flatnonzero((sample.groups.sizes > 0) & (sample.rows.weights > 0))
+        counts = SampleCounts.of(sample, used)
+        if counts.incomplete == counts.groups:
+            raise DataError(
+                "No pair has both its members, so sigma cannot be estimated. Check that the id is "
+                "shared by the members who were matched."
+            )
+        if not sample.discordant[used].any():
+            raise SeparationError(
+                "There are no discordant pairs, so sigma has no finite estimate. Check the ",
+                *("outcome and its cut-off; ", TABLE, " can still describe such pairs."),
+            )
+        likelihood = self.likelihood(sample, used)
+        basis, warnings = choose_columns(sample, likelihood.rows, used, None, intercept)
+        columns = constant + sample.design.names
+        names = [*(columns[j] for j in basis.kept), *self.extras]
+        spec = Spec.of(self, sample, names, basis, counts, warnings, intercept)
+        return Problem(spec, sample, used, likelihood)
+
+    def likelihood(self, sample: Sample, used: Array) -> RandomEffectsLikelihood:
+        groups, weights = sample.groups, sample.rows.weights
+        members = np.flatnonzero(weights[groups.codes] > 0)
+        x = sample.x if len(sample.x) == len(members) else sample.x[members]
+        ends = np.array(Groups(groups.codes[members], groups.ids).ends())[:, used]
+        rows = with_constant(x, sample.intercept is not False)
+        return RandomEffectsLikelihood(rows, weights[used], sample.y[members], ends)
+
+    def mean(self, spec: Spec, params: Array, x: Array, groups: Groups) -> Array:
+        chance = special.ndtr(spec.index(params, x) / np.hypot(1, params[-1]))
+        return np.where(spec.basis.estimable(with_constant(x, spec.intercept)), chance, np.nan)
+
+    def notes(self, estimate: Estimate) -> list[Note]:
+        rho, _, low, high = pair_effect(estimate).loc["correlation"]
+        note = Note(
+            f"Latent correlation {rho:.3f}, 95% interval {low:.3f} to {high:.3f}. The p-value of "
+            f"sigma is from the likelihood-ratio test of sigma = 0 with its boundary distribution "
+            f"(statistic {profile.sigma_test(estimate).statistic:.3f})."
+        )
+        return [note]
+
+
+_SCALE = "Coefficients are on the probit scale within a {}, whose effect is taken as normal."
+
+HECKMAN = RandomEffects("HeckmanPairedProbit", _SCALE.format("pair"), NORMAL)

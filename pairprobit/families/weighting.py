@@ -1,0 +1,169 @@
+"""Inverse probability weighting for pairs with one treated member."""
+
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, listing, plural
+from .._notes import TABLE, Note
+from ..data.groups import Groups
+from ..data.sample import Sample
+from ..exceptions import (
+    DataError,
+    DroppedColumnWarning,
+    DroppedPairsWarning,
+    InferenceWarning,
+    OverlapWarning,
+    UnsupportedError,
+)
+from ..inference.covariance import Covariance
+from ..inference.estimate import Estimate, FitOptions
+from ..inference.family import Family
+from ..inference.problem import Problem, Spec
+from ..inference.records import SampleCounts
+from ..numerics.likelihood import Likelihood
+from ..numerics.links import LOGISTIC
+from . import propensity
+
+NO_PREDICTION = (
+    "Inverse probability weighting has no model of the outcome to predict from. The fitted "
+    "propensities are in the results' propensity."
+)
+_NAMES = ["ATE", "POM0", "POM1"]
+_FROM_MEANS = np.array([[-1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
+
+
+def same_treatment_warning(count: int) -> list[Warning]:
+    message = (
+        f"Dropped {plural(count, 'pair')} without exactly one treated member; the effect is that "
+        "in the other pairs."
+    )
+    return [DroppedPairsWarning(message)] if count else []
+
+
+def _overlap_warning(chance: Array, weights: Array, effective: float) -> list[Warning]:
+    extreme = weights @ (np.abs(chance - 0.5) > 0.45) / weights.sum()
+    if extreme <= 0.1 and effective >= weights.sum() / 2:
+        return []
+    message = (
+        f"Poor overlap: {extreme:.0%} of pairs have a propensity outside 0.05 to 0.95, the largest "
+        f"weight is {1 / chance.min():,.0f}, and the effective sample size is {effective:,.0f} of "
+        f"{weights.sum():,.0f}. The estimate and its error are unstable; restrict the study to "
+        "pairs in which either member could have been treated."
+    )
+    return [OverlapWarning(message)]
+
+
+def balance(estimate: Estimate) -> pd.DataFrame:
+    """Standardised mean differences of the covariates, before and after weighting."""
+    design = estimate.spec.design
+
+    def differences() -> Array:
+        problem, weights = estimate.problem, estimate.problem.weights
+        arms = propensity.by_arm(problem.sample, problem.sample.x[:, design.covariates])
+        centred = arms - (weights @ arms / weights.sum())[:, None]
+        spread = np.sqrt((weights @ centred**2).mean(axis=0) / weights.sum())
+        before_and_after = weights, weights / propensity.fitted(problem).chance
+        gaps = np.array([w @ (arms[1] - arms[0]) / w.sum() for w in before_and_after])
+        return (gaps / np.where(spread > 0, spread, 1)).T
+
+    names = [design.names[j] for j in design.covariates]
+    values = estimate.recall("balance", differences)
+    return pd.DataFrame(values, names, ["before", "after"], copy=True)
+
+
+class Weighting(Family):
+    """Its likelihood and basis are the propensity's, and its parameters are mean outcomes."""
+
+    regression = False
+
+    @property
+    def title(self) -> str:
+        return "Paired Inverse Probability Weighting"
+
+    def pose(self, sample: Sample) -> Problem:
+        used = sample.treated_pairs(propensity.PURPOSE)[0]
+        counts = SampleCounts.of(sample, used)
+        counts = replace(counts, same_treatment=counts.groups - counts.incomplete - counts.used)
+        if not sample.discordant[used].any():
+            raise DataError(
+                "There are no discordant pairs, so the effect has no standard error. Check the ",
+                *("outcome; ", TABLE, " gives an interval for such data."),
+            )
+        warnings = same_treatment_warning(counts.same_treatment)
+        if sample.design.interactions:
+            names = listing(term.name for term in sample.design.interactions)
+            message = f"Dropped from the propensity, which cannot depend on the treatment: {names}."
+            warnings.append(DroppedColumnWarning(message))
+        likelihood = self.likelihood(sample, used)
+        basis, dropped = propensity.choose_columns(sample, likelihood.rows)
+        spec = Spec.of(self, sample, _NAMES, basis, counts, warnings + dropped)
+        return Problem(spec, sample, used, likelihood)
+
+    def likelihood(self, sample: Sample, used: Array) -> Likelihood:
+        return propensity.likelihood(sample, used)
+
+    def mean(self, spec: Spec, params: Array, x: Array, groups: Groups) -> NoReturn:
+        raise UnsupportedError(NO_PREDICTION)
+
+    def check(self, options: FitOptions) -> None:
+        given = options.start_params is not None or options.maxiter is not None
+        if given or options.method != "newton" or options.disp:
+            raise UnsupportedError(
+                "PairedIPW has a closed form. Leave out start_params, method, maxiter and disp."
+            )
+
+    def estimate(self, problem: Problem, options: FitOptions) -> Estimate:
+        covariance = Covariance.requested(problem, options.cov_type, options.cov_kwds)
+        sample, weights = problem.sample, problem.weights
+        chance, scores, information, kind = propensity.fitted(problem)
+
+        # Each mean solves Σ (y/chance − size·mean) = 0, where a pair stands for two people.
+        weighted = (propensity.by_arm(sample, sample.y) / chance).T
+        size = 1 / chance if options.normalize else np.full(len(chance), 2.0)
+        means = weights @ weighted / (weights @ size)
+        residuals = weighted - np.outer(size, means)
+        # The derivative of 1/chance in the logit's coefficients is −score/chance.
+        sensitivity = (scores.T * weights) @ (residuals if options.normalize else weighted)
+        effects = residuals - scores @ np.linalg.solve(information, sensitivity)
+        cov = covariance.outer(effects / (weights @ size), sample, problem.used)
+        params, cov = _FROM_MEANS @ means, _FROM_MEANS @ cov @ _FROM_MEANS.T
+
+        effective = float((weights @ (1 / chance)) ** 2 / (weights @ chance**-2.0))
+        warnings = _overlap_warning(chance, weights, effective)
+        if (flat := np.diag(cov) < 1e-24).any():
+            cov[flat] = cov[:, flat] = np.nan
+            message = (
+                f"There is no standard error for {listing(np.array(_NAMES)[flat])}: the "
+                "outcomes behind it do not vary. Use "
+            )
+            warnings.append(InferenceWarning(message, TABLE, " for an interval."))
+        warnings += covariance.warnings(len(params))
+        memo = {"effective pairs": effective, "propensity": kind}
+        lasting = options.lasting()
+        return Estimate(
+            problem.spec, problem, lasting, params, cov, covariance, warnings, None, memo
+        )
+
+    def facts(self, estimate: Estimate) -> dict[str, str]:
+        largest = balance(estimate).abs().max()
+        return {
+            "Same treatment": f"{estimate.spec.counts.same_treatment:,}",
+            "Propensity": estimate.memo["propensity"],
+            "Weights": "normalised" if estimate.options.normalize else "Horvitz-Thompson",
+            "Effective pairs": f"{estimate.memo['effective pairs']:,.1f}",
+            **{f"Imbalance {k}": "-" if np.isnan(v) else f"{v:.3f}" for k, v in largest.items()},
+        }
+
+    def notes(self, estimate: Estimate) -> list[Note]:
+        note = Note("Imbalance is the largest standardised difference in a covariate's mean.")
+        return [note] if estimate.spec.design.covariates else []
+
+
+IPW = Weighting(
+    "PairedIPW",
+    "ATE is a difference of probabilities, POM1 (all treated) less POM0 (none treated).",
+    LOGISTIC,
+)

@@ -1,0 +1,49 @@
+"""Refits under other frequency weights."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from .._common import Array, Seed, generator, warn
+from .._notes import TABLE
+from ..exceptions import InferenceWarning, PairProbitError
+from .estimate import Estimate, FitOptions
+
+
+def refit(estimate: Estimate, weights: Array, options: FitOptions) -> Array:
+    """The estimates, or NaN if these weights of the used groups leave any without a value."""
+    problem, spec = estimate.problem, estimate.spec
+    full = np.zeros_like(problem.sample.rows.weights)
+    full[problem.used] = weights
+    with suppress(PairProbitError):
+        found = spec.family.fit(problem.sample.reweighted(full), options)
+        if found.converged and found.spec.names == spec.names:
+            return found.params
+    return np.full(len(spec.names), np.nan)
+
+
+def _resampled_weights(estimate: Estimate, count: int, seed: Seed) -> Iterator[Array]:
+    """Draw pairs, counting their weights, or else whole clusters, with replacement."""
+    rng = seed if isinstance(seed, np.random.RandomState) else generator(seed)
+    weights = estimate.problem.weights
+    clusters = estimate.covariance.clusters(estimate.sample, estimate.problem.used)
+    sizes = weights if clusters is None else np.ones(clusters.max() + 1)
+    for _ in range(count):
+        drawn = rng.multinomial(int(sizes.sum()), sizes / sizes.sum())
+        yield drawn if clusters is None else weights * drawn[clusters]
+
+
+def bootstrap(estimate: Estimate, count: int, options: FitOptions, seed: Seed) -> Array:
+    """A row of estimates for each resample."""
+    estimate.spec.family.check(options)
+    resamples = _resampled_weights(estimate, count, seed)
+    draws = np.array([refit(estimate, weights, options) for weights in resamples])
+    if failed := np.isnan(draws[:, 0]).sum():
+        message = (
+            f"{failed} of {count} resamples could not be fitted. They are NaN and are left out "
+            "of the mean and spread, which may therefore mislead: the study is too small for "
+            "the bootstrap. Prefer a profile, exact or "
+        )
+        warn(InferenceWarning(message, TABLE, " interval."))
+    return draws

@@ -1,0 +1,114 @@
+"""Covariance options, and the sandwich."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, cast
+
+import numpy as np
+
+from .._common import Array, check_choice, listing, plural
+from .._notes import CLUSTER, Note, Remedy, option
+from ..data.groups import number
+from ..data.sample import Sample
+from ..exceptions import DataError, InferenceWarning, PairProbitError, UnsupportedError
+from .problem import Problem
+
+CovType = Literal["nonrobust", "expected", "HC0", "cluster"]
+CovKwds = Mapping[str, Any]
+
+_FINER = Note("Cluster on a finer column, or use ", option("cov_type", "HC0"), ".")
+_DESCRIPTIONS = {
+    "nonrobust": "Standard errors come from the observed information.",
+    "expected": "Standard errors come from the expected information.",
+    "HC0": "Standard errors are robust (sandwich).",
+    "cluster": "Standard errors are robust to correlation within {count} clusters.",
+}
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """How a fit's covariance is estimated."""
+
+    kind: CovType
+    count: int = 0  # of clusters
+    use_correction: bool = True
+    source: Array | None = None  # the cluster number of each input row
+
+    @staticmethod
+    def check(cov_type: str, cov_kwds: CovKwds | None) -> CovType:
+        """The type as it is spelled here, once sure that the keywords suit it."""
+        kind = next((k for k in _DESCRIPTIONS if k.lower() == str(cov_type).lower()), cov_type)
+        check_choice(Remedy("cov_type", "--cov-type"), kind, _DESCRIPTIONS)
+        if not isinstance(cov_kwds, Mapping | None):
+            raise PairProbitError("cov_kwds must be a dict, such as {'groups': 'column name'}.")
+        keywords = cov_kwds or {}
+        allowed = {"groups", "use_correction"} if kind == "cluster" else set()
+        if set(keywords) - allowed:
+            raise PairProbitError(
+                f"cov_type={kind!r} takes no {listing(set(keywords) - allowed)} in cov_kwds. Only "
+                "cov_type='cluster' takes any: 'groups' and 'use_correction'."
+            )
+        if kind == "cluster" and keywords.get("groups") is None:
+            raise PairProbitError(option("cov_type", "cluster"), " needs ", CLUSTER, ".")
+        return cast(CovType, kind)
+
+    @classmethod
+    def requested(cls, problem: Problem, cov_type: str, cov_kwds: CovKwds | None) -> "Covariance":
+        kind, family = cls.check(cov_type, cov_kwds), problem.spec.family
+        if kind == "expected" and not family.has_information:
+            raise UnsupportedError(
+                *(f"{family.name} does not compute ", option("cov_type", kind)),
+                ". Choose from 'nonrobust', 'HC0', 'cluster'.",
+            )
+        if not cov_kwds:
+            return cls(kind)
+        rows = problem.sample.rows
+        source = number(rows.table.per_row(cov_kwds["groups"], "The cluster"))[0]
+        count = int(rows.clusters(source, problem.used).max()) + 1
+        if count == 1:
+            raise DataError(f"Every {family.unit} used is in one cluster. ", _FINER)
+        return cls(kind, count, bool(cov_kwds.get("use_correction", True)), source)
+
+    def clusters(self, sample: Sample, groups: Array) -> Array | None:
+        """The cluster of each of these groups, if errors are clustered."""
+        return None if self.source is None else sample.rows.clusters(self.source, groups)
+
+    @property
+    def robust(self) -> bool:
+        return self.kind in ("HC0", "cluster")
+
+    @property
+    def description(self) -> str:
+        few = " So few clusters make them too small, as a rule." if 0 < self.count < 30 else ""
+        return _DESCRIPTIONS[self.kind].format(count=f"{self.count:,}") + few
+
+    def warnings(self, parameters: int) -> list[Warning]:
+        if not 0 < self.count <= parameters:
+            return []
+        message = (
+            f"{plural(self.count, 'cluster')} are too few for {plural(parameters, 'parameter')}: "
+            "the covariance is singular. "
+        )
+        return [InferenceWarning(message, _FINER)]
+
+    def outer(self, scores: Array, sample: Sample, groups: Array) -> Array:
+        """The variance of the weighted sum of these groups' scores.
+
+        That is Σ w·s·s′, or over G clusters Σ (Σ w·s)(Σ w·s)′ · G/(G−1) · (n−1)/(n−k).
+        """
+        weights, clusters = sample.rows.weights[groups], self.clusters(sample, groups)
+        if clusters is None:
+            return (scores.T * weights) @ scores
+        sums = np.array([np.bincount(clusters, weights * score) for score in scores.T])
+        count, nobs = sums.shape[1], weights.sum()
+        factor = count / (count - 1) * (nobs - 1) / max(nobs - scores.shape[1], 1)
+        return sums @ sums.T * (factor if self.use_correction else 1)
+
+
+def invert(information: Array) -> Array:
+    """The inverse of a positive definite matrix; NaN for any other."""
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(information))
+    except np.linalg.LinAlgError:
+        return np.full_like(information, np.nan)
+    return root.T @ root

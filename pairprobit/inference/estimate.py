@@ -1,0 +1,156 @@
+"""The record of a fit, which results, analyses, plots and the command all read."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._common import Array, nearest
+from ..data.sample import Sample
+from ..exceptions import PairProbitError, UnsupportedError
+from ..numerics.newton import Objective, Optimum
+from .covariance import Covariance, CovKwds, CovType
+from .hypotheses import Spread
+from .problem import Problem, Spec, present
+
+T = TypeVar("T")
+Method = Literal["newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize"]
+Params = ArrayLike | Mapping[str, float]
+Chosen = str | int | Sequence[str | int]  # parameters, by name or position
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The arguments of `fit`."""
+
+    start_params: Params | None = None
+    method: Method = "newton"
+    maxiter: int | None = None
+    disp: bool = False
+    cov_type: CovType = "nonrobust"
+    cov_kwds: CovKwds | None = None
+    firth: bool = False
+    normalize: bool = True
+
+    def lasting(self) -> "FitOptions":
+        """Those that a refit should repeat."""
+        return replace(self, start_params=None, disp=False, cov_type="nonrobust", cov_kwds=None)
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """What maximising a likelihood found."""
+
+    peak: Optimum  # of the objective, which includes any penalty
+    llf: float  # without the penalty
+    theta_cov: Array
+    separated: list[str]  # columns that only the penalty keeps finite
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Parameters and their covariance, with the problem unless the data were removed."""
+
+    spec: Spec
+    data: Problem | None
+    options: FitOptions
+    params: Array
+    cov: Array
+    covariance: Covariance
+    warnings: list[Warning]  # of the fitting; those of posing the problem are in the spec
+    found: Maximum | None = None
+    memo: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def problem(self) -> Problem:
+        return present(self.data)
+
+    @property
+    def sample(self) -> Sample:
+        return self.problem.sample
+
+    @property
+    def maximum(self) -> Maximum:
+        if self.found is None:
+            raise UnsupportedError(
+                f"{self.spec.family.name} has no likelihood. Use Wald inference."
+            )
+        return self.found
+
+    @property
+    def theta(self) -> Array:
+        return self.maximum.peak.theta
+
+    @property
+    def objective(self) -> Objective:
+        """What was maximised."""
+        working = self.problem.working
+        return working.penalised if self.options.firth else working
+
+    @property
+    def converged(self) -> bool:
+        return self.found is None or self.found.peak.converged
+
+    @property
+    def all_warnings(self) -> list[Warning]:
+        return self.spec.warnings + self.warnings
+
+    @property
+    def bse(self) -> Array:
+        return np.sqrt(np.diag(self.cov))
+
+    @property
+    def spread(self) -> Spread:
+        if self.found is None or np.isnan(self.found.theta_cov).any():
+            return Spread.of(self.cov)
+        return Spread(self.spec.transform, self.found.theta_cov, np.isnan(self.bse))
+
+    def recall(self, key: str, compute: Callable[[], T]) -> T:
+        """Compute something once. What is remembered outlives the data and is saved, so it
+        must hold no subject's row.
+        """
+        if key not in self.memo:
+            self.memo[key] = compute()
+        return self.memo[key]
+
+    def series(self, values: Array) -> pd.Series:
+        return pd.Series(values, self.spec.names, copy=True)
+
+    def positions(self, chosen: Chosen) -> list[int]:
+        names = self.spec.names
+        known = {name: j for j, name in enumerate(names)} | {j: j for j in range(len(names))}
+        listed = np.atleast_1d(np.array(chosen, dtype=object)).tolist()
+        for name in listed:
+            if name not in known:
+                raise PairProbitError(f"There is no parameter {name!r}. {nearest(name, names)}")
+        return [known[name] for name in listed]
+
+    def position(self, param: str | int | None) -> int:
+        """Of one parameter; by default, the treatment's first."""
+        return self.spec.treatment[0] if param is None else self.positions([param])[0]
+
+    def without_data(self) -> "Estimate":
+        spec, covariance = (
+            self.spec.without_data(self.sample),
+            replace(self.covariance, source=None),
+        )
+        return replace(self, spec=spec, data=None, covariance=covariance, memo=dict(self.memo))
+
+
+class Fitted(Protocol):
+    """The results of any model."""
+
+    _estimate: Estimate
+
+
+def estimate_of(res: Fitted | Estimate, purpose: str = "This") -> Estimate:
+    """The one way from users' results to their record."""
+    estimate = getattr(res, "_estimate", res)
+    if not isinstance(estimate, Estimate):
+        raise UnsupportedError(
+            f"{purpose} needs the results of a pairprobit model's fit(), not {type(res).__name__}."
+        )
+    return estimate

@@ -1,0 +1,151 @@
+"""Linear hypotheses about the parameters, and their Wald tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import patsy
+from numpy.typing import ArrayLike
+from scipy import stats
+from statsmodels.stats.contrast import (
+    ContrastResults,
+    MultiCompResult,
+    WaldTestResults,
+    t_test_multi,
+)
+
+from .._common import Array, listing, nearest, warn
+from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
+from .problem import Spec
+
+# Terms or equations, a matrix, or a matrix with its right-hand side.
+Hypothesis = str | Sequence[str] | ArrayLike | tuple[ArrayLike, ArrayLike]
+
+
+def constraints(
+    hypothesis: Hypothesis, names: list[str], terms: dict[str, list[int]]
+) -> tuple[Array, Array]:
+    """R and q in R·params = q, from what statsmodels accepts or from the names of terms."""
+    listed = [hypothesis] if isinstance(hypothesis, str) else hypothesis
+    if isinstance(listed, list) and listed and all(isinstance(item, str) for item in listed):
+        parts = [np.eye(len(names))[terms[item]] if item in terms else item for item in listed]
+    else:
+        parts = [hypothesis]
+    try:
+        found = [patsy.DesignInfo(names).linear_constraint(part) for part in parts]
+    except (patsy.PatsyError, ValueError, TypeError) as error:
+        raise PairProbitError(
+            f"Cannot read the hypothesis: {getattr(error, 'message', error)}. Name a term, or "
+            f"write an equation such as '{names[0]} = 0' in the parameters {listing(names, 12)}."
+        ) from None
+    return np.vstack([c.coefs for c in found]), np.vstack([c.constants for c in found]).ravel()
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A covariance as transform·inner·transform′.
+
+    Combinations formed this way lose nothing to the cancellation that large, strongly
+    correlated entries of the covariance itself would cause.
+    """
+
+    transform: Array
+    inner: Array
+    unknown: Array  # which parameters have no variance
+
+    @classmethod
+    def of(cls, cov: Array) -> "Spread":
+        scale = np.sqrt(np.diag(cov))
+        unknown, scale = np.isnan(scale), np.where(scale > 0, scale, 1)
+        return cls(np.diag(scale), np.nan_to_num(cov / np.outer(scale, scale)), unknown)
+
+    def between(self, left: Array, right: Array) -> Array:
+        """left·cov·right′, which is NaN only where it involves a parameter without a variance."""
+        result = (left @ self.transform) @ self.inner @ (right @ self.transform).T
+        result[left[:, self.unknown].any(axis=1)] = np.nan
+        result[:, right[:, self.unknown].any(axis=1)] = np.nan
+        return result
+
+    def wald(self, matrix: Array, gap: Array) -> tuple[float, int]:
+        """The Wald statistic of constraints that miss by `gap`, and its degrees of freedom."""
+        if matrix[:, self.unknown].any():
+            raise UnsupportedError(
+                "The hypothesis involves a parameter without a standard error. Leave it out."
+            )
+        axes, gap = independent(matrix @ self.transform, gap)
+        spectrum, turn = np.linalg.eigh(axes @ self.inner @ axes.T)
+        full = spectrum > 1e-14 * spectrum[-1]
+        if full.sum() < len(matrix):
+            warn(InferenceWarning(f"Only {full.sum()} of {len(matrix)} constraints can be tested."))
+        return float(((gap @ turn[:, full]) ** 2 / spectrum[full]).sum()), int(full.sum())
+
+
+def independent(matrix: Array, target: Array) -> tuple[Array, Array]:
+    """The same constraints, with orthonormal rows and without those that repeat others."""
+    length = np.linalg.norm(matrix, axis=1)
+    left, sizes, axes = np.linalg.svd(matrix / length[:, None], full_matrices=False)
+    kept = sizes > 1e-14
+    return axes[kept], (target / length) @ left[:, kept] / sizes[kept]
+
+
+def z_test(
+    params: Array, spread: Spread, matrix: Array, target: Array, df: int | None
+) -> ContrastResults:
+    effect, error = matrix @ params, np.sqrt(np.diag(spread.between(matrix, matrix)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = (effect - target) / error
+    if df is None:
+        return ContrastResults(effect=effect, statistic=z, sd=error, distribution="norm")
+    return ContrastResults(effect=effect, t=z, sd=error, df_denom=df)
+
+
+def chi2_result(statistic: float | Array, df: int) -> ContrastResults:
+    return ContrastResults(
+        chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
+    )
+
+
+def term_table(
+    params: Array, spread: Spread, tests: Sequence[tuple[str, Array, Array]]
+) -> WaldTestResults:
+    rows = []
+    for _, matrix, target in tests:
+        statistic, df = spread.wald(matrix, matrix @ params - target)
+        rows.append((statistic, stats.chi2.sf(statistic, df), df))
+    table = pd.DataFrame(rows, [t[0] for t in tests], ["statistic", "pvalue", "df_constraint"])
+    return WaldTestResults(None, "chi2", None, table=table)
+
+
+def pairwise(
+    res: object,
+    spec: Spec,
+    name: str,
+    method: str | list[str],
+    alpha: float,
+    labels: Sequence[object] | None,
+) -> MultiCompResult:
+    """Every two levels of a category compared, by statsmodels through the results' `t_test`."""
+    if not spec.family.regression:
+        raise UnsupportedError("This estimator has no categorical terms to compare. Use t_test.")
+    term = next((term for term in spec.design.terms if term.name == name), None)
+    if term is None:
+        raise PairProbitError(f"There is no term {name!r}. {nearest(name, spec.terms)}")
+    (code, coding), *others = term.blocks[0].items()
+    if others or coding is None or len(spec.terms.get(name, [])) < len(term.columns):
+        raise UnsupportedError(
+            f"{name!r} is not one category with all its levels estimated. Use t_test."
+        )
+    labels = (spec.design.factors[code].levels or []) if labels is None else labels
+    if len(labels) != len(coding):
+        raise PairProbitError(f"factor_labels needs {len(coding)} labels, one for each level.")
+    low, high = np.triu_indices(len(coding), 1)
+    names = [f"{labels[b]}-{labels[a]}" for a, b in zip(low.tolist(), high.tolist(), strict=True)]
+    matrix = (coding[high] - coding[low]) @ np.eye(len(spec.names))[spec.terms[name]]
+    return MultiCompResult(
+        result_frame=t_test_multi(res, matrix, method, alpha, contrast_names=names),
+        contrasts=matrix,
+        term=name,
+        contrast_labels=names,
+        term_encoding_matrix=coding,
+    )

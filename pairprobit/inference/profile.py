@@ -1,0 +1,181 @@
+"""The likelihood with parameters held: profiles, and likelihood-ratio and score tests."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._common import Array
+from .._notes import Remedy, interval, option
+from ..exceptions import PairProbitError, UnsupportedError
+from ..numerics.links import critical_value
+from ..numerics.newton import Objective, Optimum, maximise
+from ..numerics.restricted import follow, maximise_where
+from ..numerics.roots import crossing
+from .covariance import invert
+from .estimate import Estimate
+from .hypotheses import Hypothesis, constraints, independent
+from .nesting import nesting_constraints
+from .records import HypothesisTest
+
+# In half-widths of the Wald interval. A Heckman profile that has not fallen this far out is on
+# its plateau at infinite sigma.
+_PLATEAU = 100
+
+
+def require_likelihood(estimate: Estimate, what: str) -> None:
+    """Refuse inference from the likelihood itself when it would mislead."""
+    if estimate.found is None:
+        raise UnsupportedError("This estimator has no likelihood. Use ", interval("wald"), ".")
+    if estimate.covariance.robust:
+        raise UnsupportedError(
+            *(f"{what} would ignore ", option("cov_type", estimate.covariance.kind)),
+            ", since it takes the model as true and the pairs as independent. Use Wald inference, ",
+            *("or fit without ", Remedy("cov_type", "--cov-type"), "."),
+        )
+    if not estimate.converged:
+        raise UnsupportedError(f"{what} needs a fit that converged. Raise maxiter.")
+
+
+def _rugged(estimate: Estimate) -> bool:
+    """Whether the objective may have several ridges: it is not concave, and data are few."""
+    concave = not (estimate.options.firth or estimate.spec.family.extras)
+    return not concave and estimate.spec.counts.used < 50 * len(estimate.params)
+
+
+def _restricted(estimate: Estimate, matrix: Array, target: Array, quick: bool = False) -> Optimum:
+    """The maximum where `matrix @ theta == target`."""
+    thorough = _rugged(estimate) and not quick
+    found = follow(estimate.objective, estimate.maximum.peak, matrix, target, thorough)
+    if not found.converged:
+        raise PairProbitError(
+            "The likelihood could not be maximised under the restriction, which may lie far "
+            "from what the data allow. Use Wald inference."
+        )
+    return found
+
+
+def _fall(estimate: Estimate, value: float) -> float:
+    return max(2 * float(estimate.maximum.peak.value - value), 0.0)
+
+
+def deviance(estimate: Estimate, j: int, value: float, quick: bool = False) -> float:
+    """Twice the fall in the objective when parameter `j` is held at `value`."""
+    held = estimate.spec.transform[[j]]
+    return _fall(estimate, _restricted(estimate, held, np.array([value]), quick).value)
+
+
+def limit(estimate: Estimate, j: int, alpha: float, side: int) -> float:
+    """The lower (side −1) or upper (side 1) limit of a profile interval."""
+    z, spec, centre = critical_value(alpha), estimate.spec, estimate.params[j]
+    step = side * z * np.nan_to_num(estimate.bse[j], nan=0.25)
+    floor = 0.0 if side < 0 and j >= spec.coefficients else None
+    reach = _PLATEAU * abs(step) if spec.family.extras else np.inf
+
+    def excess(value: float, quick: bool = False) -> float:
+        return np.sqrt(deviance(estimate, j, value, quick)) - z
+
+    found = crossing(partial(excess, quick=True), centre, step, floor, reach)
+    if _rugged(estimate) and np.isfinite(found) and found != floor:
+        # Another ridge may be higher here or further out. Zero is tried as well, so that an
+        # interval can never exclude it while the p-value does not.
+        probes = found + (found - centre) * np.array([1, 0.5, 0.2, 0])
+        for probe in sorted([*probes, 0.0], key=lambda value: -side * value):
+            beyond = side * (probe - found) >= 0 and (floor is None or probe >= floor)
+            if beyond and excess(probe) < -1e-6:
+                return crossing(excess, probe, step / 4, floor, reach)
+    return found
+
+
+def span(estimate: Estimate, j: int, alpha: float, count: int) -> Array:
+    """Points across a profile interval, or for eight errors toward an infinite limit."""
+    limits = np.array([limit(estimate, j, alpha, side) for side in (-1, 1)])
+    far = estimate.params[j] + np.array([-8, 8]) * np.nan_to_num(estimate.bse[j], nan=1)
+    low, high = np.where(np.isinf(limits), far, limits)
+    return np.linspace(low, high, count)
+
+
+def curve(estimate: Estimate, param: str | int | None, values: ArrayLike | None) -> pd.Series:
+    require_likelihood(estimate, "A profile")
+    j = estimate.position(param)
+    held = span(estimate, j, 0.005, 41) if values is None else np.atleast_1d(values)
+    index = pd.Index(held, dtype=float, name=estimate.spec.names[j])
+    return pd.Series([deviance(estimate, j, value) for value in index], index, name="deviance")
+
+
+def _null_value(estimate: Estimate, objective: Objective) -> float:
+    spec = estimate.spec
+    slopes = spec.transform[int(spec.intercept) : spec.coefficients]
+    return float(maximise_where(objective, slopes, np.zeros(len(slopes)), estimate.theta).value)
+
+
+def llnull(estimate: Estimate) -> float:
+    """The maximised log-likelihood with every coefficient but an intercept at zero."""
+    return estimate.recall("llnull", lambda: _null_value(estimate, estimate.problem.working))
+
+
+def null_test(estimate: Estimate) -> HypothesisTest:
+    """The likelihood-ratio test against that null; penalised if the fit is."""
+
+    def statistic() -> float:
+        null = _null_value(estimate, estimate.objective) if estimate.options.firth else None
+        return _fall(estimate, llnull(estimate) if null is None else null)
+
+    df = estimate.spec.coefficients - int(estimate.spec.intercept)
+    return HypothesisTest.chi2("Likelihood-ratio test", estimate.recall("llr", statistic), df)
+
+
+def sigma_test(estimate: Estimate) -> HypothesisTest:
+    """The likelihood-ratio test of sigma = 0, against an even mixture of 0 and χ²(1)."""
+    coefficients, sigma = estimate.theta[:-1], estimate.theta[-1]
+
+    def against_pooled() -> float:
+        pooled = maximise(estimate.problem.working.guide, coefficients / np.hypot(1, sigma))
+        return _fall(estimate, pooled.value) if sigma else 0.0
+
+    statistic = estimate.recall("sigma statistic", against_pooled)
+    pvalue = float(special.chdtrc(1, statistic) / 2) if statistic else 1.0
+    return HypothesisTest("Boundary likelihood-ratio test of sigma = 0", statistic, 1, pvalue)
+
+
+def _under(estimate: Estimate, hypothesis: Hypothesis | Estimate, what: str) -> tuple[Optimum, int]:
+    """The restricted maximum, and the number of restrictions."""
+    require_likelihood(estimate, what)
+    spec = estimate.spec
+    if isinstance(hypothesis, Estimate):
+        matrix = nesting_constraints(estimate, hypothesis)
+        return _restricted(estimate, matrix, np.zeros(len(matrix))), len(matrix)
+    matrix, target = constraints(hypothesis, spec.names, spec.terms)
+    if matrix[:, spec.coefficients :].any():
+        raise UnsupportedError(
+            "For sigma, use sigma_test or ", interval("profile"), ", which allow for its boundary."
+        )
+    axes, target = independent(matrix @ spec.transform, target)
+    if len(axes) < len(matrix):
+        raise PairProbitError("Some of the restrictions repeat others. Leave those out.")
+    return _restricted(estimate, axes, target), len(axes)
+
+
+def lr_test(estimate: Estimate, hypothesis: Hypothesis | Estimate) -> HypothesisTest:
+    what = "A likelihood-ratio test"
+    on_sigma = isinstance(hypothesis, str) and hypothesis.replace(" ", "") in ("sigma", "sigma=0")
+    if on_sigma and estimate.spec.family.extras:
+        require_likelihood(estimate, what)
+        return sigma_test(estimate)
+    found, df = _under(estimate, hypothesis, what)
+    name = "Penalised likelihood-ratio test" if estimate.options.firth else "Likelihood-ratio test"
+    return HypothesisTest.chi2(name, _fall(estimate, found.value), df)
+
+
+def score_test(estimate: Estimate, hypothesis: Hypothesis | Estimate) -> HypothesisTest:
+    found, df = _under(estimate, hypothesis, "A score test")
+    _, gradient, hessian = estimate.objective(found.theta)
+    expected = estimate.problem.working.information(found.theta)
+    statistic = float(gradient @ invert(-hessian if expected is None else expected) @ gradient)
+    if np.isnan(statistic):
+        raise UnsupportedError(
+            "The observed information is not positive under this hypothesis. Use lr_test."
+        )
+    return HypothesisTest.chi2("Score test", statistic, df)

@@ -1,0 +1,67 @@
+"""Small results that print well."""
+
+from dataclasses import dataclass
+
+from scipy import special
+
+from .._common import Array
+from ..data.sample import Sample
+
+
+@dataclass(frozen=True)
+class SampleCounts:
+    """What became of the pairs or sets, with frequency weights counted.
+
+    Attributes
+    ----------
+    groups : int
+        Pairs or sets in the data.
+    incomplete : int
+        Those left with fewer than two members. Heckman's model uses a lone member.
+    concordant : int
+        Complete ones whose members all have the same outcome.
+    used : int
+        Those that the estimate rests on; this is ``nobs``.
+    missing_rows : int
+        Rows dropped for a missing value or id.
+    same_treatment : int
+        Complete pairs that `PairedIPW` dropped for lacking exactly one treated member.
+    """
+
+    groups: int
+    incomplete: int
+    concordant: int
+    used: int
+    missing_rows: int
+    same_treatment: int = 0
+
+    @classmethod
+    def of(cls, sample: Sample, used: Array) -> "SampleCounts":
+        weights, incomplete = sample.rows.weights, sample.groups.sizes < 2
+        return cls(
+            groups=int(weights.sum()),
+            incomplete=int((weights * incomplete).sum()),
+            concordant=int((weights * ~(incomplete | sample.discordant)).sum()),
+            used=int(weights[used].sum()),
+            missing_rows=sample.rows.dropped,
+        )
+
+    def __getitem__(self, name: str) -> int:
+        return vars(self)[name]
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """A test's `statistic`, its degrees of freedom `df`, and its `pvalue`."""
+
+    method: str
+    statistic: float
+    df: int
+    pvalue: float
+
+    @classmethod
+    def chi2(cls, method: str, statistic: float, df: int) -> "HypothesisTest":
+        return cls(method, statistic, df, float(special.chdtrc(df, statistic)))
+
+    def __repr__(self) -> str:
+        return f"{self.method}: statistic {self.statistic:.4f}, df {self.df}, p {self.pvalue:.4g}"

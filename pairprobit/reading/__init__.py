@@ -1,0 +1,1 @@
+"""From a study file to a table of the columns that a formula needs."""
