@@ -3,10 +3,11 @@
 # ruff: noqa: F401, F403
 
 from . import datasets, exceptions, plots, simulation
-from .analysis.bounds import effect_bounds, rosenbaum_bounds
+from .analysis.bounds import effect_bounds
 from .analysis.effects import treatment_effects
 from .analysis.heterogeneity import check_heterogeneity
 from .analysis.planning import power, sample_size
+from .analysis.sensitivity import rosenbaum_bounds
 from .analysis.table import paired_table
 from .exceptions import *
 from .models.conditional import (
@@ -15,7 +16,7 @@ from .models.conditional import (
     ConditionalSetLogit,
     ConditionalSetProbit,
 )
-from .models.heckman import HeckmanPairedProbit
+from .models.heckman import HeckmanPairedProbit, HeckmanSetProbit
 from .models.ipw import PairedIPW
 from .numerics.distributions import Mixture
 from .reporting.comparison import compare

@@ -10,6 +10,7 @@ MODELS = {
     "ipw": "PairedIPW",
     "set-probit": "ConditionalSetProbit",
     "set-logit": "ConditionalSetLogit",
+    "set-heckman": "HeckmanSetProbit",
 }
 
 
@@ -39,6 +40,7 @@ def interval(method: str) -> Remedy:
 
 FIRTH = Remedy("fit(firth=True)", "--firth")
 WEIGHTS = Remedy("freq_weights", "--weights")
+SAMPLING = Remedy("sample_weights", "--sample-weights")
 CLUSTER = Remedy("cov_kwds={'groups': 'column name'}", "--cluster COLUMN")
 TABLE = Remedy("paired_table", "pairprobit compare")
 
@@ -70,3 +72,11 @@ def _wordings(part: object) -> Remedy:
     if isinstance(part, Remedy):
         return part
     return Remedy(str(part), part.flags if isinstance(part, Note) else str(part))
+
+
+CASE_CONTROL = Note(
+    "This looks like a case-control study, since no pair or set is concordant. If members were "
+    "chosen by their outcome, only odds ratios hold: use the conditional logit, or ",
+    option("design", "case-control"),
+    " in a comparison, table or report.",
+)

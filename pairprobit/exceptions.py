@@ -24,8 +24,8 @@ class SeparationError(PairProbitError, _sm.PerfectSeparationError):
     """The likelihood has no finite maximum."""
 
 
-class UnsupportedError(PairProbitError, NotImplementedError):
-    """The request has no valid answer for this model or fit."""
+class UnsupportedError(PairProbitError, NotImplementedError, AttributeError):
+    """The request has no valid answer for this model or fit. `hasattr` is then False."""
 
 
 class PairProbitWarning(_sm.ModelWarning):

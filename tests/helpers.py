@@ -10,7 +10,9 @@ import pairprobit as pp
 Probit, Logit = pp.ConditionalPairedProbit, pp.ConditionalPairedLogit
 Heckman, IPW = pp.HeckmanPairedProbit, pp.PairedIPW
 SetProbit, SetLogit = pp.ConditionalSetProbit, pp.ConditionalSetLogit
-LIKELIHOODS = [Probit, Logit, Heckman, SetProbit, SetLogit]
+SetHeckman = pp.HeckmanSetProbit
+CONDITIONALS = [Probit, Logit, SetProbit, SetLogit]
+LIKELIHOODS = [*CONDITIONALS, Heckman, SetHeckman]
 MODELS = [*LIKELIHOODS, IPW]
 FORMULA = "y ~ treat + x | pair"
 
@@ -38,6 +40,14 @@ def differences(data, columns):
     """The positive member less the negative one, in discordant pairs."""
     yes, no = (data[data["y"] == v].groupby("pair")[columns].mean() for v in (1, 0))
     return (yes - no).dropna()
+
+
+def sets(sizes, seed, spread=3):
+    """Sets of these sizes from the probit model, with the coefficients 1 and -0.5."""
+    rng, group = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
+    treat, x, noise = rng.integers(0, 2, len(group)), *rng.standard_normal((2, len(group)))
+    y = treat - 0.5 * x + rng.normal(0, spread, len(sizes))[group] + noise > 0
+    return pd.DataFrame({"y": y, "treat": treat, "x": x, "pair": group})
 
 
 def table_data(*cells):

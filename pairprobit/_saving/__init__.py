@@ -27,6 +27,8 @@ _CLASSES = {
     "ConditionalSetLogit": "conditional",
     "HeckmanResults": "heckman",
     "HeckmanPairedProbit": "heckman",
+    "HeckmanSetProbit": "heckman",
+    "RegularizedResults": "regularized",
     "IPWResults": "ipw",
     "PairedIPW": "ipw",
 }

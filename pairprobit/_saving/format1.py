@@ -54,7 +54,7 @@ def _table(old: State) -> Table:
 def _factor(old: State) -> Factor:
     # The keys were like "_patsy_stobj0__center__", with the transform's place in the code.
     memory = {re.findall(r"\d+", key)[0]: lessons(state) for key, state in old["memory"].items()}
-    return replace(Factor(**old), memory=memory)
+    return replace(Factor(**old), memory=memory, counts=False)
 
 
 def _design(old: State) -> Design:

@@ -22,7 +22,8 @@ from .._notes import Note, Remedy
 from ..data.design import Design, Term
 from ..data.factors import Factor
 from ..data.groups import Groups
-from ..data.sample import Rows, Sample
+from ..data.rows import Rows
+from ..data.sample import Sample
 from ..data.scope import Scope
 from ..data.table import Table
 from ..families import FAMILIES

@@ -1,19 +1,20 @@
 """What the analyses need from a fit."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from .._common import Array
 from ..data.design import numeric_design
-from ..data.sample import Sample
+from ..data.groups import PAIR
 from ..data.table import Table
 from ..exceptions import UnsupportedError
 from ..families import HECKMAN
+from ..inference import pooled
 from ..inference.estimate import Estimate, Fitted, estimate_of
 from ..inference.family import Family
 from ..inference.problem import Problem
+from ..numerics.basis import difference
 
 
 def require(res: Fitted | Estimate, purpose: str, *families: Family) -> Estimate:
@@ -29,49 +30,51 @@ def require(res: Fitted | Estimate, purpose: str, *families: Family) -> Estimate
     return estimate
 
 
-def require_treatment_only(estimate: Estimate, purpose: str) -> None:
-    """Refuse a fit that is more than a table of independent pairs."""
-    estimate.sample.treated(purpose)
-    if estimate.spec.coefficients > 1 + int(estimate.spec.intercept):
+def beyond_table(estimate: Estimate) -> str:
+    """What makes a fit more than a table of independent pairs, if anything does."""
+    sample, spec = estimate.sample, estimate.spec
+    reasons = {
+        "covariates": spec.coefficients > 1 + int(spec.intercept),
+        "clusters": estimate.covariance.kind == "cluster",
+        "sampling weights": spec.sampled,
+        "an offset": sample.offset is not None,
+        "a treatment that is not binary": not sample.binary,
+        "sets": sample.groups.sizes.max() > PAIR,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), "")
+
+
+def looks_case_control(estimate: Estimate) -> bool:
+    """False if the rows were removed before anyone asked."""
+    data = estimate.data
+    return estimate.recall(
+        "case-control", lambda: bool(data and data.sample.looks_sampled_on_outcome)
+    )
+
+
+def refuse_offset(estimate: Estimate, purpose: str) -> None:
+    if estimate.sample.offset is not None:
         raise UnsupportedError(
-            f"{purpose} works from the paired table, so it cannot adjust for covariates. Fit the "
-            "treatment alone."
+            f"{purpose} cannot allow for an offset, which as a rule corrects for sampling that "
+            "also distorts the risks. Report the coefficients, or fit without the offset."
         )
-    if estimate.covariance.kind == "cluster":
-        raise UnsupportedError(
-            f"{purpose} takes pairs as independent, so it cannot allow for clusters."
-        )
-
-
-def _traits(sample: Sample) -> Array:
-    """The traits of pairs with which the treatment interacts.
-
-    Their main effects cancel from a conditional fit, so they lie in the pair effect's mean.
-    """
-    x = sample.x[:, :0]
-    if sample.design.interactions:
-        x = sample.x
-        if sample.binary:
-            with suppress(UnsupportedError):
-                x = np.diff(sample.counterfactual("This"), axis=0)[0]
-    shared = (x == x[sample.groups.leaders()]).all(axis=0)
-    return x[:, shared]
 
 
 def with_normal_effect(estimate: Estimate) -> tuple[Problem, Array]:
-    """Heckman's model of a conditional fit's complete pairs, with centred columns; and the
-    centre. The columns are those that the conditional model kept, and then any `_traits`.
+    """Heckman's model of a conditional fit's complete groups, and the centre of its columns.
+
+    The columns are those that the conditional model kept, the traits with which the treatment
+    interacts, and the groups' means of the first.
     """
-    sample = estimate.sample
-    x = np.hstack([estimate.spec.exog(sample.x), _traits(sample)])
-    centre = x.mean(axis=0)
+    sample, x = estimate.sample, estimate.spec.exog(estimate.sample.x)
+    traits = pooled.traits(sample)
+    means = sample.set_means(x)
+    x = np.hstack([x, traits, means])
+    centre = np.average(x, 0, sample.weights[sample.groups.codes])
     design = numeric_design(list(range(x.shape[1])), None)
-    table = Table(dict(enumerate(x.T)))
-    rows = replace(
-        sample.rows, table=table, weights=sample.rows.weights * (sample.groups.sizes == 2)
-    )
-    centred = replace(
-        sample, rows=rows, x=np.asfortranarray(x - centre), design=design, intercept=True
-    )
-    normal = HECKMAN.pose(centred)
+    complete = sample.rows.weights * (sample.groups.sizes > 1)
+    rows = replace(sample.rows, table=Table(dict(enumerate(x.T))), weights=complete)
+    x = np.asfortranarray(difference(x, centre))
+    normal = HECKMAN.pose(replace(sample, rows=rows, x=x, design=design, intercept=True))
+    centre[-means.shape[1] :] = 0  # so that the intercept is for pairs as they are
     return normal, centre[normal.spec.basis.kept[1:] - 1]

@@ -1,37 +1,43 @@
-"""What the paired table allows when an assumption is given up."""
+"""What a probit coefficient can be under any pair effect, and what that says of its estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
-from scipy import special, stats
 
-from .._common import Array, check_fraction, wrap
-from ..exceptions import PairProbitError
-from ..families import HECKMAN, PAIR_LOGIT, PAIR_PROBIT
+from .._common import Array, check_fraction, listing, wrap
+from .._notes import CASE_CONTROL, Note
+from ..exceptions import PairProbitError, UnsupportedError
+from ..families import PROBITS
 from ..inference.estimate import Estimate, Fitted
-from ..numerics import mixing
-from ..numerics.binomial import exact_lower
-from ..numerics.links import critical_value
-from ..numerics.roots import crossing
-from ._fits import require, require_treatment_only
+from ..numerics import mixing, moments
+from ..numerics.basis import find_basis
+from ..numerics.likelihood import BinaryLikelihood
+from ..numerics.links import PAIRED_PROBIT
+from ..numerics.newton import maximise
+from ._contrasts import within_groups
+from ._fits import beyond_table, looks_case_control, require
 
-_HUGE = 16.0  # an effect that no table can tell from an infinite one
+# An effect that differs from the estimate by this share of it is far from it.
+_FAR = 0.2
 
 
 @dataclass(frozen=True)
 class EffectBounds:
-    """The effect λ with nothing assumed of the pair effect.
+    """A probit coefficient with nothing assumed of the pair effect.
 
     Attributes
     ----------
     lower, upper : float
-        The values that reproduce the observed table exactly; NaN if the set is empty.
+        The values that the data would allow if there were no sampling error; NaN if none.
     empty : bool
-        True if no value does, because the members' outcomes are negatively associated.
+        True if no value is allowed. A shared effect cannot cause that, though chance can.
     ci_lower, ci_upper : float
         The confidence interval, which is never empty.
+    param : str
+        The coefficient's name.
+    caution : str
+        Why the bounds may not apply to these data, if there is a reason.
     """
 
     lower: float
@@ -40,142 +46,163 @@ class EffectBounds:
     ci_lower: float
     ci_upper: float
     alpha: float
+    param: str = ""
+    caution: str = ""
 
     def __repr__(self) -> str:
-        allowed = f"The table allows effects from {self.lower:.3f} to {self.upper:.3f}."
+        allowed = f"The data allow {self.param!r} from {self.lower:.3f} to {self.upper:.3f}."
         if np.isinf(self.lower):
             allowed = (
                 "Only an infinite effect reproduces the table, whose discordant pairs all agree."
             )
         if self.empty:
             allowed = (
-                "The set of effects that reproduce the table is empty: the members' outcomes are "
-                "negatively associated, which no shared effect can cause, though chance can."
+                f"The set of values of {self.param!r} that reproduce the data is empty: the "
+                "members are less alike than any shared effect makes them, as can happen by chance."
             )
-        return wrap(
-            allowed,
+        reach = (
             f"{100 * (1 - self.alpha):g}% interval under any distribution of the pair effect: "
-            f"{self.ci_lower:.3f} to {self.ci_upper:.3f}.",
+            f"{self.ci_lower:.3f} to {self.ci_upper:.3f}."
         )
+        return wrap(allowed, reach, self.caution).rstrip()
 
 
-def _bounds(cells: Array, alpha: float) -> EffectBounds:
-    both, wins, losses, neither = cells
-    if losses > wins:
-        m = _bounds(cells[[0, 2, 1, 3]], alpha)
-        return EffectBounds(-m.upper, -m.lower, m.empty, -m.ci_upper, -m.ci_lower, alpha)
-    total = cells.sum()
-    empty = bool(int(both) * int(neither) < int(wins) * int(losses))
-    if empty:  # the nearest table that the model allows has independent members
-        risks = (both + np.array([wins, losses])) / total
-        shares = np.outer([risks[0], 1 - risks[0]], [risks[1], 1 - risks[1]]).ravel()
-        best, lower, upper = float(-np.diff(special.ndtri(risks))[0]), np.nan, np.nan
-    elif not losses:
-        shares, best, lower, upper = cells / total, _HUGE, np.inf, np.inf
+def _limits(estimate: Estimate, j: int) -> list[moments.Limit]:
+    """The lower and upper limits of coefficient `j`, starting from a conditional fit of pairs."""
+    pairs, name = within_groups(estimate), estimate.spec.names[j]
+    discordant = pairs.kinds == moments.DISCORDANT
+    gaps = pairs.z[discordant] * pairs.s[discordant, None]
+    basis = find_basis(gaps, np.zeros(gaps.shape[1])) if gaps[:, j].any() else None
+    if basis is None or j not in basis.kept or np.abs(basis.null[j]).max(initial=0) > 1e-8:
+        raise UnsupportedError(
+            f"{name!r} does not vary apart from the other columns within discordant pairs, so a "
+            "pair effect could stand in for it. Choose a coefficient of something that does."
+        )
+    offset = None if np.isscalar(pairs.offset) else (pairs.offset * pairs.s)[discordant]
+    likelihood = BinaryLikelihood(
+        basis.apply(gaps), pairs.weights[discordant], PAIRED_PROBIT, offset=offset
+    )
+    start = maximise(likelihood, np.zeros(len(basis.kept)), 30, value_only=True)
+    if columns := replace(likelihood, rows=basis.select(gaps)).separated(
+        basis.whiten @ start.theta
+    ):
+        names = listing(estimate.spec.names[k] for k in basis.kept[columns])
+        raise UnsupportedError(
+            f"The discordant pairs are separated by {names}, so the limits cannot be found. Drop "
+            "or coarsen that term, or fit the treatment alone."
+        )
+    pairs, direction = (
+        replace(pairs, z=basis.apply(pairs.z)),
+        basis.whiten[list(basis.kept).index(j)],
+    )
+    low, high = (moments.greatest(pairs, side * direction, start) for side in (-1, 1))
+    if low is None or high is None:
+        raise UnsupportedError("The search for the limits did not converge. Fit fewer terms.")
+    return [low._replace(value=-low.value), high]
+
+
+def _evidence(estimate: Estimate, j: int) -> Array | Note:
+    """All that the bounds need of the rows: the four cells, two limits, or why it has neither."""
+    try:
+        if not beyond_table(estimate) and (cells := estimate.sample.cells("This"))[1:3].any():
+            return cells
+        with np.errstate(all="ignore"):
+            return np.array(_limits(estimate, j))
+    except PairProbitError as error:
+        return Note(error)
+
+
+def _bounds(estimate: Estimate, j: int, alpha: float) -> EffectBounds:
+    evidence = estimate.recall(f"bounds {j}", lambda: _evidence(estimate, j))
+    if isinstance(evidence, Note):
+        raise UnsupportedError(evidence)
+    if evidence.ndim == 1:
+        found = estimate.recall(f"bounds {j} {alpha}", lambda: mixing.bounds(evidence, alpha))
+        lower, upper, *ends = found
     else:
-        # One pair effect, mixed with one so high that both are positive, reproduces the table.
-        shares, discordant = cells / total, cells[1:3]
-        best = float(-np.diff(special.ndtri(discordant / (discordant + neither)))[0])
-
-        def outside(effect: float) -> float:
-            return -1.0 if effect == best else mixing.misfit(cells, effect) - 1e-9
-
-        lower, upper = (crossing(outside, best, step) if best else 0.0 for step in (-0.05, 0.05))
-    top, z = special.xlogy(cells, shares).sum(), critical_value(alpha)
-
-    def excess(effect: float) -> float:
-        fall = 0 if effect == best else top - mixing.max_loglike(cells, effect)
-        return np.sqrt(2 * max(fall, 0)) - z
-
-    step = 2 / np.sqrt(wins + losses) if losses else 4.0
-    high = crossing(excess, best, step, _HUGE) if losses else _HUGE
-    low = crossing(excess, best, -step, -_HUGE)
-    ends = (float(np.copysign(np.inf, end)) if abs(end) == _HUGE else end for end in (low, high))
-    return EffectBounds(lower, upper, empty, next(ends), next(ends), alpha)
+        low, high = map(moments.Limit._make, evidence)
+        lower, upper = (low.value, high.value) if low.value <= high.value else (np.nan, np.nan)
+        ends = list(moments.interval(low, high, alpha))
+    caution = CASE_CONTROL if looks_case_control(estimate) else ""
+    lower, upper, start, end = map(float, (lower, upper, *ends))
+    name = estimate.spec.names[j]
+    return EffectBounds(lower, upper, bool(np.isnan(lower)), start, end, alpha, name, caution)
 
 
-def effect_bounds(res: Fitted, alpha: float = 0.05) -> EffectBounds:
-    """Bound the probit effect λ under any distribution of the pair effect.
+def effect_bounds(
+    res: Fitted | Estimate, alpha: float = 0.05, *, param: str | int | None = None
+) -> EffectBounds:
+    """Bound a probit coefficient under any pair effect, however it is related to the covariates.
 
-    Assumes normal errors and independent pairs that were not sampled on the outcome, and uses
-    the complete pairs with one treated member. The interval holds each λ whose likelihood,
-    maximised over the distribution, is within the χ²(1) limit of the largest.
+    Assumes normal errors, and pairs or sets that were not sampled on the outcome. It follows the
+    fit's weights, offset and clusters. For a binary treatment alone in independent pairs the
+    bounds are the narrowest possible, and the interval inverts a likelihood ratio; otherwise
+    both come from moment inequalities.
 
     Parameters
     ----------
     res : results
-        Of `ConditionalPairedProbit` or `HeckmanPairedProbit`, with a binary treatment alone.
+        Of a conditional or random-effects probit.
     alpha : float
         One minus the level of the interval.
+    param : str, optional
+        The coefficient; by default the treatment's. It must vary within pairs.
     """
-    estimate = require(res, "effect_bounds", PAIR_PROBIT, HECKMAN)
-    return _bounds(_cells(estimate, "effect_bounds", alpha), alpha)
-
-
-def _cells(estimate: Estimate, purpose: str, alpha: float) -> Array:
-    require_treatment_only(estimate, purpose)
+    estimate = require(res, "effect_bounds", *PROBITS)
     check_fraction("alpha", alpha)
-    cells = estimate.sample.cells(purpose)
-    if not cells[1:3].any():
-        raise PairProbitError(f"{purpose} needs discordant pairs with one treated member.")
-    return cells
+    spec, j = estimate.spec, estimate.position(param)
+    if param is None and len(spec.treatment) > 1:
+        names = listing(spec.names[k] for k in spec.treatment)
+        raise PairProbitError(f"The treatment has the coefficients {names}. Name one in param=.")
+    if not int(spec.intercept) <= j < spec.coefficients:
+        raise UnsupportedError(
+            f"{spec.names[j]!r} describes the pair effect, of which the bounds assume nothing. "
+            "Choose a coefficient."
+        )
+    return _bounds(estimate, j, alpha)
 
 
 @dataclass(frozen=True)
-class RosenbaumBounds:
-    """The range of McNemar's exact p-value under hidden bias in assignment.
+class Verdict:
+    """What the bounds say of a conditional probit's estimate, as a word and as a sentence."""
 
-    Attributes
-    ----------
-    table : DataFrame
-        By gamma, the least and greatest two-sided p-values, ``p_lower`` and ``p_upper``, and
-        ``p_upper_one_sided``, for an effect in the direction seen.
-    critical_gamma : float
-        The gamma at which ``p_upper`` reaches `alpha`; 1 if it is there without hidden bias.
-    """
-
-    table: pd.DataFrame
-    critical_gamma: float
-    alpha: float
-
-    def __repr__(self) -> str:
-        verdict = f"The result is not significant at {self.alpha:g} even without hidden bias."
-        if self.critical_gamma > 1:
-            verdict = (
-                f"Significance at {self.alpha:g} (two-sided) is lost if something unobserved makes "
-                f"one member's odds of treatment {self.critical_gamma:.2f} times the other's."
-            )
-        return f"{self.table.to_string(float_format='{:.4g}'.format)}\n{wrap(verdict)}"
+    finding: Literal["supported", "contradicted", "unconfirmed"]
+    sentence: Note
+    bounds: EffectBounds | None = None
 
 
-def rosenbaum_bounds(
-    res: Fitted, gamma: ArrayLike = (1, 1.5, 2, 3), *, alpha: float = 0.05
-) -> RosenbaumBounds:
-    """How much hidden bias in assignment would explain the result away.
+def verdict(estimate: Estimate, j: int, alpha: float = 0.05) -> Verdict:
+    """The verdict on coefficient `j`. It never raises: bounds that fail cannot confirm."""
+    name, unit = estimate.spec.names[j], estimate.spec.family.unit
+    doubt = "The data cannot confirm the estimate"
+    try:
+        if looks_case_control(estimate):
+            return Verdict("unconfirmed", Note(f"{doubt}. ", CASE_CONTROL))
+        bounds = effect_bounds(estimate, alpha, param=j)
+    except Exception as error:
+        lack = f"{doubt}: {name!r} has no interval under any {unit} effect. "
+        return Verdict("unconfirmed", Note(lack, error))
 
-    Parameters
-    ----------
-    res : results
-        Of a pair likelihood model, with a binary treatment alone.
-    gamma : float or sequence of float
-        The most by which the odds of treatment may differ within a pair; 1 is no bias.
-    alpha : float
-        The two-sided level at which `critical_gamma` is found.
-    """
-    estimate = require(res, "rosenbaum_bounds", PAIR_PROBIT, PAIR_LOGIT, HECKMAN)
-    fewer, more = np.sort(_cells(estimate, "rosenbaum_bounds", alpha)[1:3])
-    gammas = np.atleast_1d(gamma)
-    if gammas.dtype.kind not in "if" or gammas.ndim > 1 or not (gammas >= 1).all():
-        raise PairProbitError(f"gamma is a ratio of odds, so it must be 1 or more, not {gamma!r}.")
-    against = 1 / (1 + gammas)
-    least, most = stats.binom.cdf(fewer, fewer + more, [1 - against, against])
-    table = pd.DataFrame(
-        {
-            "p_lower": np.minimum(2 * least, 1),
-            "p_upper": np.minimum(2 * most, 1),
-            "p_upper_one_sided": most,
-        },
-        pd.Index(gammas, dtype=float, name="gamma"),
+    value = estimate.params[j]
+    reach = (
+        f"under any {unit} effect, the {100 * (1 - alpha):g}% interval for {name!r} is "
+        f"{bounds.ci_lower:.3f} to {bounds.ci_upper:.3f}"
     )
-    share = exact_lower(more, fewer, alpha)
-    return RosenbaumBounds(table, max(share / (1 - share), 1.0), alpha)
+    if not bounds.ci_lower <= value <= bounds.ci_upper:
+        sentence = f"The data contradict the estimate: {reach}, so report that interval."
+        return Verdict("contradicted", Note(sentence), bounds)
+    gap = 0 if bounds.empty else max(abs(bounds.lower - value), abs(bounds.upper - value))
+    # The bounds move with the estimate, so chance seldom parts them by one of its errors.
+    if gap <= estimate.bse[j]:
+        return Verdict("supported", Note(f"The data support the estimate: {reach}."), bounds)
+    if gap > _FAR * abs(value):
+        return Verdict("unconfirmed", Note(f"{doubt}: {reach}, so report that interval."), bounds)
+    sentence = f"The data support the estimate, though its own interval may be too narrow: {reach}."
+    return Verdict("supported", Note(sentence), bounds)
+
+
+def verdicts(estimate: Estimate, alpha: float = 0.05) -> dict[str, Verdict]:
+    """For a conditional probit, the verdict on each of the treatment's first few coefficients."""
+    spec = estimate.spec
+    judged = spec.treatment[:5] if spec.family in PROBITS and spec.family.conditional else []
+    return {spec.names[j]: verdict(estimate, j, alpha) for j in judged}

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common import wrap
+from .._notes import Note
 from ..exceptions import PairProbitError, SeparationError, UnsupportedError
 from ..families import HECKMAN, PAIR_PROBIT
 from ..inference.estimate import Estimate, FitOptions, Fitted
 from ..numerics.likelihood import BinaryLikelihood
 from ..numerics.newton import maximise
-from ..numerics.random_effects import discordance
-from ._fits import require, with_normal_effect
+from ..numerics.normal_pairs import discordance
+from . import bounds
+from ._fits import looks_case_control, refuse_offset, require, with_normal_effect
 
 # A bias of half a standard error lowers a 95% interval's coverage to 92%.
 _TOLERABLE_IN_SE = 0.5
@@ -25,7 +27,8 @@ class HeterogeneityCheck:
     Attributes
     ----------
     mean, sd : float
-        Of the pair effect; the mean is for covariates at zero.
+        Of the pair effect. The mean is for covariates at zero, and the sd is about what the
+        pair's means of the terms predict.
     estimate, heckman_estimate : float
         The treatment's coefficient from the conditional fit, and with the normal effect.
     implied_bias : float
@@ -34,7 +37,7 @@ class HeterogeneityCheck:
         The same in standard errors of the conditional estimate.
     trusted : bool
         Whether the bias is under 5% of the effect, or under both 20% of it and half a standard
-        error; False if there are no concordant pairs to judge by.
+        error. It is False whenever `effect_bounds` do not support the estimate.
     verdict : str
         The conclusion, and what to use instead.
     """
@@ -61,10 +64,11 @@ def _verdict(
     estimate: Estimate, bias: float, in_se: float, effect: float, sd: float
 ) -> tuple[bool, str]:
     instead = "Use HeckmanPairedProbit, or effect_bounds, which assumes nothing of the pair effect."
-    if not estimate.spec.counts.concordant:
+    if looks_case_control(estimate):
         return False, (
             "The check cannot be relied on, because it learns from concordant pairs and there are "
-            "none. Include them; if pairs were sampled on the outcome, use ConditionalPairedLogit."
+            "none. Include them. If this is a case-control study, as it looks to be, only odds "
+            "ratios hold: use ConditionalPairedLogit."
         )
     share = abs(bias / effect) if abs(effect) > 1e-6 else 0.0
     small = share < _SMALL_SHARE
@@ -83,19 +87,25 @@ def _verdict(
             f"Do not rely on the conditional estimate: it {direction} the effect by about "
             f"{share:.0%}, because the pair effect varies too little. {instead}"
         )
+    robust = bounds.verdict(estimate, estimate.spec.treatment[0])
+    if robust.finding != "supported":
+        normal = "Heckman's model finds little bias, but it takes the pair effect as normal."
+        return False, str(
+            Note.joining("Do not rely on the conditional estimate.", normal, robust.sentence)
+        )
     if not small:
         verdict += f" It is about {share:.0%} of the effect, so report Heckman's too."
     if sd == 0:
         verdict += " The members of a pair are no more alike than strangers, though."
-    return True, verdict
+    return True, f"{verdict} {robust.sentence}"
 
 
-def check_heterogeneity(res: Fitted) -> HeterogeneityCheck:
+def check_heterogeneity(res: Fitted | Estimate) -> HeterogeneityCheck:
     """Estimate the bias that the flat density of the pair effect causes in these data.
 
-    Fits Heckman's model to the complete pairs, and finds the limit of the conditional
-    estimator if that fit were true, with the covariates as observed. The answer is itself an
-    estimate, and assumes a normal pair effect and pairs not sampled on the outcome.
+    Fits Heckman's model to the complete pairs, with a pair effect that may depend on their
+    means, and finds the limit of the conditional estimator if that fit were true. That bias
+    assumes a normal pair effect, so the verdict also asks `effect_bounds`, which do not.
 
     Parameters
     ----------
@@ -103,6 +113,7 @@ def check_heterogeneity(res: Fitted) -> HeterogeneityCheck:
         Of `ConditionalPairedProbit`, with a treatment that has one coefficient.
     """
     estimate = require(res, "check_heterogeneity", PAIR_PROBIT)
+    refuse_offset(estimate, "check_heterogeneity")
     spec = estimate.spec
     j, *more = spec.treatment
     if more:
@@ -116,7 +127,7 @@ def check_heterogeneity(res: Fitted) -> HeterogeneityCheck:
     except SeparationError:
         raise SeparationError(
             "The bias cannot be estimated, because the model with a normal pair effect has no "
-            "finite estimate in these data. For a binary treatment alone, use effect_bounds."
+            "finite estimate in these data. Use effect_bounds."
         ) from None
 
     # Every pair could be discordant either way; weight each way by its fitted probability.

@@ -1,19 +1,33 @@
 """The paired two-by-two table."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._common import Array, Data, Missing, PerRow, check_fraction, listing, warn, wrap
+from .._common import (
+    Array,
+    Data,
+    Missing,
+    PerRow,
+    check_choice,
+    check_fraction,
+    listing,
+    warn,
+    wrap,
+)
+from .._notes import CASE_CONTROL
 from ..data import sources
 from ..data.sample import Sample
 from ..data.scope import EvalEnv
-from ..exceptions import FormulaError
+from ..exceptions import FormulaError, UnsupportedError
 from ..families.weighting import same_treatment_warning
 from ..numerics.binomial import exact_lower, exact_pvalue
 from ..numerics.links import critical_value
+
+StudyDesign = Literal["cohort", "case-control"]
 
 
 @dataclass(frozen=True)
@@ -33,7 +47,9 @@ class PairedTable:
         ``estimate``, ``ci_lower`` and ``ci_upper`` in the rows ``risk_difference``
         (Newcombe's square-and-add interval), ``risk_ratio`` (the Wilson hybrid of Bonett and
         Price) and ``odds_ratio`` (conditional, with the exact interval). A ratio of 0 to 0
-        is NaN.
+        is NaN. For a case-control design there is only the last.
+    notes : tuple of str
+        What a reader must know, such as that the study looks like a case-control one.
     """
 
     treatment: str
@@ -46,6 +62,7 @@ class PairedTable:
     mcnemar: pd.DataFrame
     effects: pd.DataFrame
     alpha: float
+    notes: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -63,7 +80,8 @@ class PairedTable:
                 f"Effects, with {100 * (1 - self.alpha):g}% intervals\n{self.effects.round(4)}",
                 wrap(
                     f"Left out: {self.incomplete:,} incomplete pairs and {self.same_treatment:,} "
-                    "without exactly one treated member."
+                    "without exactly one treated member.",
+                    *self.notes,
                 ),
             ]
         )
@@ -106,7 +124,14 @@ def _risk_ratio(cells: Array, z: float) -> list[float]:
     return [_ratio(*positives), _ratio(low[0], high[1]), _ratio(high[0], low[1])]
 
 
-def tabulate(sample: Sample, alpha: float) -> PairedTable:
+def tabulate(sample: Sample, alpha: float, design: StudyDesign = "cohort") -> PairedTable:
+    check_fraction("alpha", alpha)
+    check_choice("design", design, get_args(StudyDesign))
+    if sample.rows.sampling is not None or sample.offset is not None:
+        raise UnsupportedError(
+            "The paired table counts pairs, so it cannot allow for sampling weights or an offset. "
+            "Fit a model."
+        )
     cells, z = sample.cells("The paired table"), critical_value(alpha)
     _, wins, losses, _ = cells
     low, high = exact_lower(wins, losses, alpha), exact_lower(losses, wins, alpha)
@@ -116,6 +141,11 @@ def tabulate(sample: Sample, alpha: float) -> PairedTable:
         ["risk_difference", "risk_ratio", "odds_ratio"],
         ["estimate", "ci_lower", "ci_upper"],
     )
+    notes = sample.design.contrast_note()
+    if design == "case-control":
+        effects = effects.loc[["odds_ratio"]]
+    elif sample.looks_sampled_on_outcome:
+        notes.append(CASE_CONTROL)
     chi2 = (wins - losses) ** 2 / max(wins + losses, 1)
     tests = [[min(wins, losses), exact_pvalue(wins, losses, mid)] for mid in (False, True)]
     mcnemar = pd.DataFrame(
@@ -125,8 +155,10 @@ def tabulate(sample: Sample, alpha: float) -> PairedTable:
     )
     weights = sample.rows.weights
     incomplete = weights @ (sample.groups.sizes < 2)
-    counts = map(int, [*cells, incomplete, weights.sum() - incomplete - cells.sum()])
-    return PairedTable(sample.design.treatment_label, *counts, mcnemar, effects, alpha)  # type: ignore[call-arg]
+    left_out = int(incomplete), int(weights.sum() - incomplete - cells.sum())
+    both, wins, losses, neither = map(int, cells)
+    counts, name = (both, wins, losses, neither, *left_out), sample.design.treatment_label
+    return PairedTable(name, *counts, mcnemar, effects, alpha, tuple(notes))
 
 
 def paired_table(
@@ -139,6 +171,7 @@ def paired_table(
     missing: Missing = "drop",
     eval_env: EvalEnv = 0,
     alpha: float = 0.05,
+    design: StudyDesign = "cohort",
 ) -> PairedTable:
     """The four cells, McNemar's test, and the risk difference, risk ratio and odds ratio.
 
@@ -153,8 +186,9 @@ def paired_table(
         As for the models' ``from_formula``.
     alpha : float
         One minus the level of the intervals.
+    design : {"cohort", "case-control"}
+        If members were chosen by their outcome, only the odds ratio holds and is given.
     """
-    check_fraction("alpha", alpha)
     sample = sources.from_formula(
         formula,
         data,
@@ -169,6 +203,6 @@ def paired_table(
             f"The paired table cannot adjust for {listing(others)}. Give the treatment alone, or "
             "use compare."
         )
-    table = tabulate(sample, alpha)
-    warn(*same_treatment_warning(table.same_treatment))
+    table = tabulate(sample, alpha, design)
+    warn(*sample.warnings, *same_treatment_warning(table.same_treatment))
     return table

@@ -22,7 +22,7 @@ from ..reading.files import read_columns
 from ..reading.needs import Needs
 from ..reading.options import ReadOptions
 from ..reporting import sheet
-from ..reporting.comparison import as_frame, side_by_side
+from ..reporting.comparison import side_by_side
 from ..reporting.summary import Summary
 from . import EXAMPLES
 
@@ -89,7 +89,7 @@ def _fit(arguments: Namespace, caught: list[Any]) -> str:
         "llf": None if arguments.model == "ipw" else res.llf,
         "converged": res.converged,
         "warnings": [Note(warning.message).flags for warning in caught],
-        "notes": [note.flags for note in sheet.notes(estimate)],
+        "notes": [note.flags for note in sheet.notes(estimate, alpha)],
     }
     return _as_json(arguments, content)
 
@@ -111,8 +111,8 @@ def _save_forest(table: Any, path: str) -> None:
 def _compare(arguments: Namespace, caught: list[Any]) -> str:
     data, build, fit = _study(arguments)
     read = partial(sources.from_formula, arguments.formula, data, **build)
-    rows = side_by_side(read, arguments.alpha, FitOptions(**fit))
-    table = as_frame({name: row | {"note": Note(row["note"]).flags} for name, row in rows.items()})
+    found = side_by_side(read, arguments.alpha, FitOptions(**fit), "cohort")
+    table = found.frame(lambda note: note.flags)
     if table["estimate"].isna().all():
         raise PairProbitError(
             table["note"].iloc[0].replace("Not fitted.", "Nothing could be fitted.")

@@ -2,21 +2,24 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import patsy
 import patsy.builtins
 
-from .._common import Array, Label, nearest
+from .._common import Array, Label, listing, nearest
 from .._notes import option
 from ..exceptions import FormulaError, PairProbitError
+from .algebra import MAX_COLUMNS
 from .factors import Factor
+from .formula import Formula
+from .rows import Rows
 from .scope import Scope
 from .table import Column
 
-MAX_COLUMNS = 2000
+GIVEN_OFFSET = "offset="  # the code of an offset that is an argument, and not in the formula
 
 Values = dict[str, Array]  # each factor's numbers or level numbers, by its code
 
@@ -27,7 +30,7 @@ class Term:
 
     name: str
     columns: range
-    blocks: list[dict[str, Array | None]]
+    blocks: list[dict[str, Array | None]] = field(compare=False)
 
     @property
     def factors(self) -> set[str]:
@@ -43,6 +46,9 @@ class Design:
     names: list[str]
     treatment: Term
     scope: Scope
+    offsets: list[Factor] = field(default_factory=list)
+    chosen: bool = True  # whether the user named the treatment, or it is just the first term
+    two_values: tuple[float, float] | None = None  # of a numeric treatment such as 1/2
 
     @property
     def variables(self) -> list[Label]:
@@ -56,6 +62,35 @@ class Design:
         """The treatment's column, which names the treated level; its term if it has several."""
         first, *more = self.treatment.columns
         return self.treatment.name if more else self.names[first]
+
+    @property
+    def contrast(self) -> tuple[list[Label], Label] | None:
+        """For a treatment whose levels are set against one of them: the others, and that one."""
+        if self.two_values:
+            return [self.two_values[1]], self.two_values[0]
+        reference = self.reference_level(self.treatment)
+        if len(reference) != 1:
+            return None
+        (code,) = self.treatment.factors
+        return [
+            level for level in self.factors[code].levels or [] if level not in reference
+        ], reference[0]
+
+    def note_values(self, x: Array) -> None:
+        """Learn whether the treatment is two numbers, one apart, other than 0 and 1."""
+        column, (code, *others) = x[:, self.treatment.columns[0]], self.treatment.factors
+        plain = not others and len(self.treatment.columns) == 1 and not self.factors[code].levels
+        low, high = column.min(), column.max()
+        if plain and low % 1 == 0 != low and high == low + 1 and np.isin(column, [low, high]).all():
+            self.two_values = int(low), int(high)
+
+    def contrast_note(self, kept: Collection[str] | None = None) -> list[str]:
+        """That contrast in words, unless it is merely True against False or lost a column."""
+        whole = kept is None or all(self.names[j] in kept for j in self.treatment.columns)
+        if self.contrast is None or self.contrast[1] is False or not whole:
+            return []
+        (others, reference), name = self.contrast, self.treatment.name
+        return [f"The effect of {name} is that of {listing(others)} against {reference!r}."]
 
     @property
     def interactions(self) -> list[Term]:
@@ -75,6 +110,14 @@ class Design:
             code: factor.encode(factor.evaluate(columns, self.scope), count)
             for code, factor in self.factors.items()
         }
+
+    def offset(self, rows: Rows) -> Array | None:
+        """The sum of the offsets, if there are any."""
+        columns, count = rows.columns(self.offsets), len(rows.kept)
+        parts = [
+            f.numbers(f.vector(f.evaluate(columns, self.scope), count), count) for f in self.offsets
+        ]
+        return np.sum(parts, axis=0)[:, 0] if parts else None
 
     def matrix(self, values: Values) -> Array:
         x = np.empty((len(self.names), len(next(iter(values.values())))))
@@ -132,22 +175,40 @@ def numeric_design(labels: list[Label], treatment: Label) -> Design:
     }
     terms = {name: Term(name, range(j, j + 1), [{name: None}]) for j, name in enumerate(names)}
     chosen = _find_treatment(treatment, {name: f.variables for name, f in factors.items()})
-    return Design(factors, list(terms.values()), names, terms[chosen], Scope({}))
+    return Design(
+        factors, list(terms.values()), names, terms[chosen], Scope({}), [], treatment is not None
+    )
+
+
+def _refuse_idle(idle: Mapping[str, str], factors: Mapping[str, Factor], values: Values) -> None:
+    """patsy reads x*x as x. That is no loss only for a category, or for zeros and ones."""
+    for code, text in idle.items():
+        if code in factors and not factors[code].levels and not np.isin(values[code], [0, 1]).all():
+            power = text.rpartition("**")[2].strip() if "**" in text else "2"
+            raise FormulaError(
+                f"In {text!r} the operator does nothing to {code!r}, because outside I() it "
+                f"crosses terms. For a power, write I({code}**{power if power.isdigit() else 2})."
+            )
 
 
 def formula_design(
-    written: tuple[tuple[str, ...], ...],
-    factors: dict[str, Factor],
-    columns: Mapping[Label, Column],
-    repeats: Array,
+    parts: Formula,
+    listed: list[Factor],
+    offsets: list[Factor],
+    rows: Rows,
     scope: Scope,
     treatment: Label,
     intercept: bool,
-) -> tuple[Design, Values]:
+) -> tuple[Design, Array, list[Warning]]:
     """Learn the design from the data. Terms keep the order in which they were written."""
-    raw = {code: factor.evaluate(columns, scope, repeats) for code, factor in factors.items()}
-    values = {code: factors[code].encode(raw[code], len(repeats), learn=True) for code in factors}
-    named = {":".join(term): term for term in written}
+    factors, columns, repeats = {f.code: f for f in listed}, rows.columns(listed), rows.repeats
+    values, contrasts, warnings = {}, {}, []
+    for code, factor in factors.items():
+        raw = factor.evaluate(columns, scope, repeats)
+        values[code], contrasts[code], found = factor.learn(raw, len(repeats), rows.table)
+        warnings += found
+    _refuse_idle(parts.idle, factors, values)
+    named = {":".join(term): term for term in parts.terms}
     chosen = _find_treatment(
         treatment, {k: [v for c in term for v in factors[c].variables] for k, term in named.items()}
     )
@@ -156,10 +217,15 @@ def formula_design(
     }
     _refuse_wide({name: math.prod(least[code] for code in term) for name, term in named.items()})
 
+    # With its margins, a term spans a column for each cell of its categories.
+    cells = {c: len(f.levels) if f.levels else least[c] for c, f in factors.items()}
+    for name, term in named.items():
+        _refuse_wide({name: math.prod(cells[code] for code in term) - 1})
+
     # patsy sees only stand-ins that have each factor's levels or width.
     stand_ins, shown, fixed = {}, {code: code for code in factors}, {}
     for code, factor in factors.items():
-        levels, contrast = factor.levels or [], getattr(raw[code], "contrast", None)
+        levels, contrast = factor.levels or [], contrasts[code]
         if len(levels) == 1:  # patsy would give it no column, and nothing to report as dropped
             shown[code], fixed[code] = f"{code}[T.{levels[0]}]", np.ones((1, 1))
         if levels and code not in fixed:
@@ -186,6 +252,7 @@ def formula_design(
 
     terms, all_names = {}, info.column_names
     names: list[str] = []
+    codings, slices = info.term_codings, info.term_slices
     for name, term in asked.items():
         blocks = [
             {
@@ -194,10 +261,13 @@ def formula_design(
                 else fixed.get(code_of[f])
                 for f in part.factors
             }
-            for part in info.term_codings[term]
+            for part in codings[term]
         ]
-        own = all_names[info.term_slices[term]]
+        own = all_names[slices[term]]
         terms[name] = Term(name, range(len(names), len(names) + len(own)), blocks)
         names += own
     _refuse_wide({name: len(term.columns) for name, term in terms.items()})
-    return Design(factors, list(terms.values()), names, terms[chosen], scope), values
+    known = factors, list(terms.values()), names, terms[chosen], scope, offsets
+    design = Design(*known, chosen=treatment is not None)
+    design.note_values(x := design.matrix(values))
+    return design, x, warnings

@@ -3,96 +3,125 @@
 import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from patsy.util import SortAnythingKey
 
 from .._common import Array, Data, Label, listing, nearest, plural
 from ..exceptions import DataError, FormulaError
-from .formula import column_name, names_in, syntax
-from .scope import PATSY_NAMES, Scope, is_builtin
+from . import expressions, levels, spellings
+from .expressions import categorised, column_name, names_in, syntax
+from .scope import BUILTINS, Scope, is_builtin
 from .table import Column, Table, as_column, is_missing, plain
-from .transforms import Lesson, learns, remembering
+from .transforms import Lesson
 
 _MOST_COPIES = 2_000_000  # larger frequency weights are scaled down for the transforms
 
 
+def _by_row(value: Data, table: Table) -> bool:
+    """Whether something of the caller's is an array with a value, or a row, for each member."""
+    shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", ())
+    fits = isinstance(shape, tuple) and shape[:1] == (table.length,) and len(shape) <= 2
+    return fits and not hasattr(value, "columns")
+
+
 @dataclass
 class Factor:
-    """A factor with all that it learned from the fitted data, in a form that pickles."""
+    """A factor with all that it learned from the fitted data."""
 
     code: str
     column: Label  # the column's name, if the factor is nothing more
-    variables: list[Label]  # the columns that it reads
+    variables: list[Label]  # the columns that it reads; (name, j) for column j of a matrix
     borrowed: list[str] = field(default_factory=list)  # names from the caller's scope
     memory: dict[str, Lesson] = field(default_factory=dict)  # of center(), bs() and so on
     levels: list[Label] | None = None
+    tolerated: list[Label] = field(default_factory=list)  # variables that may be missing
+    counts: bool = True  # whether booleans add as numbers, which in format 1 they did not
 
     @classmethod
-    def resolve(cls, code: str, table: Table, names: Mapping[str, Any]) -> "Factor":
+    def resolve(cls, code: str, table: Table, names: Mapping[str, Data]) -> "Factor":
         """Find each name. An array of the caller's with a value a row joins the table."""
-        if code in table:
+        if code in table and len(table.parts(code)) == 1:
             return cls(code, code, [code])
-        values, functions = names_in(code)
-        factor = cls(code, column_name(syntax(code)), [])
+        tree = syntax(code)
+        values, functions = names_in(tree)
+        factor, tolerated = cls(code, column_name(tree), []), expressions.tolerated(tree)
         for name in values:
             found = names.get(name)
-            if name not in table and getattr(found, "shape", None) == (table.length,):
+            if name not in table and _by_row(found, table):
                 table[name] = found
             if name in table:
-                factor.variables.append(name)
+                factor.variables += table.parts(name)
+                factor.tolerated += table.parts(name) if name in tolerated else []
             elif hasattr(found, "columns") and getattr(found, "shape", [0])[0] == table.length:
                 raise FormulaError(
                     f"{code!r} reaches into the table {name!r}, whose missing values and dropped "
                     "rows cannot be followed. Refer to the data's columns by their names alone."
                 )
-            elif name != factor.column and name in names:
+            elif name != factor.column and name in names and not spellings.for_name(code):
                 factor.borrowed.append(name)
             elif name == factor.column or not is_builtin(name):
-                raise FormulaError(f"There is no column {name!r}. {nearest(name, table.names)}")
+                advice = spellings.for_name(code) or spellings.for_name(name)
+                raise FormulaError(
+                    advice or f"There is no column {name!r}. {nearest(name, table.names)}"
+                )
         for name in functions:
-            if callable(names.get(name)):
+            if callable(names.get(name)) and names[name] is not np.poly:
                 factor.borrowed.append(name)
             elif not is_builtin(name):
-                hint = {"factor": "C"}.get(name, f"np.{name}" if hasattr(np, name) else "")
-                remedy = f"Write {hint}(...)." if hint else "Define or import it first."
-                raise FormulaError(f"The formula calls {name!r}, which is unknown. {remedy}")
+                advice = spellings.for_function(name)
+                raise FormulaError(f"The formula calls {name!r}, which is unknown here. {advice}")
+        factor.column = factor.column if factor.variables == [factor.column] else None
         return factor
 
-    def evaluate(
-        self, columns: Mapping[Label, Column], scope: Scope, repeats: Array | None = None
+    def _run(
+        self, tree: ast.expr, columns: Mapping[Label, Column], scope: Scope, repeats: Array | None
     ) -> Data:
-        """The raw value. Given each row's `repeats`, stateful transforms first learn the data."""
-        if self.column is not None:
-            return columns[self.column]
-        data = {name: pd.Series(columns[name], copy=True) for name in self.variables}
-        names = PATSY_NAMES | scope.get(self.borrowed)
-        tree = syntax(self.code)
-        calls = [n for n in ast.walk(tree) if isinstance(n, ast.Call)]
-        learners = [
-            n.func for n in calls if isinstance(n.func, ast.Name) and learns(names.get(n.func.id))
-        ]
-        for place, node in enumerate(sorted(learners, key=lambda n: (n.lineno, n.col_offset))):
-            function, node.id = names[node.id], f"_transform{place}"
-            names[node.id] = remembering(function, self.memory, str(place))
-        code = compile(ast.Expression(tree), "<formula>", "eval")
+        mentioned = {name for names in names_in(tree) for name in names}
+        names = BUILTINS | scope.get([name for name in self.borrowed if name in mentioned])
 
-        def run(rows: dict[Label, pd.Series]) -> Data:
-            return eval(code, {**names, "Q": (names | rows).get, **rows})  # type: ignore[dict-item]
+        def inputs(rows: slice | Array) -> dict[Label, pd.Series]:
+            data = {name: pd.Series(columns[name][rows], copy=True) for name in self.variables}
+            for matrix in {name[0] for name in data if isinstance(name, tuple)}:
+                parts = [v for k, v in data.items() if isinstance(k, tuple) and k[0] == matrix]
+                data[matrix] = np.column_stack(parts)
+            return data
 
         try:
+            run = expressions.compiled(tree, names, self.memory, self.counts)
             with np.errstate(all="ignore"):
-                if learners and repeats is not None and (repeats != 1).any():
+                value = run(inputs(slice(None)))
+                if self.memory and repeats is not None and (repeats != 1).any():
                     copies = np.ceil(repeats / max(1, repeats.sum() / _MOST_COPIES)).astype(int)
-                    run({k: v.repeat(copies).reset_index(drop=True) for k, v in data.items()})
-                return run(data)
+                    self.memory.clear()
+                    run(inputs(np.repeat(np.arange(len(copies)), copies)))
+                    value = run(inputs(slice(None)))
+                return value
         except Exception as error:
             raise FormulaError(
                 f"Cannot evaluate {self.code!r} ({type(error).__name__}: {error}). Check the "
                 f"expression and the values of {listing(self.variables)}."
             ) from error
+
+    def evaluate(
+        self, columns: Mapping[Label, Column], scope: Scope, repeats: Array | None = None
+    ) -> Data:
+        """The raw value. Transforms learn on the first call, counting each row `repeats` times."""
+        if self.column is not None:
+            return columns[self.column]
+        tree = syntax(self.code)
+        # Once a category's levels are known, its contrast is no longer needed.
+        return self._run(self.levels and categorised(tree) or tree, columns, scope, repeats)
+
+    def unfilled(self, columns: Mapping[Label, Column], scope: Scope) -> list[Array]:
+        """For each call such as `w.fillna(z)`, the rows that it leaves missing."""
+        trial = Factor(self.code, None, self.variables, self.borrowed)
+        calls = expressions.fillings(syntax(self.code))
+        values = (
+            trial._run(ast.parse(ast.unparse(c), mode="eval").body, columns, scope, None)
+            for c in calls
+        )  # noqa: SLF001
+        return [np.asarray(pd.isna(value)) for value in values if np.ndim(value) == 1]
 
     def vector(self, value: Data, count: int) -> Column:
         """A raw value as a plain column without gaps."""
@@ -137,53 +166,43 @@ class Factor:
             self._refuse_gaps(np.isinf(array).any(axis=1).sum(), "infinite")
         return array
 
-    def encode(self, value: Data, count: int, learn: bool = False) -> Array:
-        """Numbers of shape (rows, width), or for a category each row's level number."""
-        declared = hasattr(value, "contrast") and hasattr(value, "levels")  # made by C()
-        if np.ndim(value) > 1 or not (learn or self.levels):
-            return self.numbers(value, count)
-        column = self.vector(value.data if declared else value, count)
-        if learn and not declared and column.dtype.kind in "iufMmc":
-            return self.numbers(column, count)
+    def learn(self, value: Data, count: int, table: Table) -> tuple[Array, Data, list[Warning]]:
+        """`encode` the fitted data, learning any levels. Their contrast and warnings come too."""
+        marked = hasattr(value, "contrast") and hasattr(value, "levels")  # made by C()
+        if np.ndim(value) > 1:
+            return self.numbers(value, count), None, []
+        column = self.vector(value.data if marked else value, count)
+        if not marked and column.dtype.kind in "iufMmc":
+            return self.numbers(column, count), None, []
         codes, found = pd.factorize(column)
-        labels = [v.item() if isinstance(v, np.number | np.bool_) else v for v in pd.Index(found)]
-        if learn:
-            if declared and value.levels is not None:
-                self.levels = list(value.levels)
-            elif isinstance(found, pd.Categorical):
-                self.levels = [labels[i] for i in np.argsort(found.codes)]
-            elif column.dtype == bool:
-                self.levels = [False, True]
-            else:
-                if not declared:
-                    self._refuse_mistyped(labels)
-                self.levels = sorted(labels, key=SortAnythingKey if len(labels) < 1e4 else str)
+        labels, contrast = levels.labels_of(found), value.contrast if marked else None
+        if not marked and not isinstance(found, pd.Categorical) and column.dtype != bool:
+            levels.refuse_mistyped(self.code, labels)
+        everything, seen = levels.declared(found), set(labels)
+        present = everything if column.dtype == bool else [v for v in everything if v in seen]
+        if marked and value.levels is not None:
+            everything = present = list(value.levels)
+        elif contrast is not None and self.variables == [
+            column_name(categorised(syntax(self.code)) or ast.Pass())
+        ]:
+            whole = table[self.variables[0]]  # a level may have lost all its rows
+            everything = levels.declared(plain(whole[~is_missing(whole)]))
+        self.levels, contrast, warnings = levels.coding(self.code, contrast, everything, present)
+        return self._numbered(labels)[codes], contrast, warnings
+
+    def encode(self, value: Data, count: int) -> Array:
+        """Numbers of shape (rows, width), or for a category each row's level number."""
+        if not self.levels:
+            return self.numbers(value, count)
+        marked = hasattr(value, "contrast") and hasattr(value, "levels")
+        codes, found = pd.factorize(self.vector(value.data if marked else value, count))
+        return self._numbered(levels.labels_of(found))[codes]
+
+    def _numbered(self, labels: list[Label]) -> Array:
         position = {level: i for i, level in enumerate(self.levels or [])}
-        unknown = [label for label in labels if label not in position]
-        if unknown:
+        if unknown := [label for label in labels if label not in position]:
             raise DataError(
                 f"{self.code!r} has {listing(unknown)}, but its levels are {listing(position)}. "
                 "Recode those rows or leave them out."
             )
-        return np.array([position[label] for label in labels])[codes]
-
-    def _refuse_mistyped(self, labels: list[Label]) -> None:
-        """Numbers with a stray word, numbers as text and dates must not pass as categories."""
-        words = [label for label in labels if isinstance(label, str)]
-        stray = [w for w, v in zip(words, _as_numbers(words), strict=True) if np.isnan(v)]
-        numerals = len(words) - len(stray)
-        if len(words) < len(labels):
-            fault = f"mixes text ({listing(words)}) with" if words else "holds"
-            fault += f" values such as {next(v for v in labels if not isinstance(v, str))!r}"
-        elif numerals > max(12, len(stray)):
-            fault = "holds numbers as text" + (f", and also {listing(stray)}" if stray else "")
-        else:
-            return
-        raise DataError(
-            f"{self.code!r} {fault}. Convert it to numbers (pd.to_numeric), or write "
-            f"C({self.code}) if these are categories."
-        )
-
-
-def _as_numbers(words: list[str]) -> Array:
-    return np.asarray(pd.to_numeric(np.array(words, dtype=object), errors="coerce"), dtype=float)
+        return np.array([position[label] for label in labels])

@@ -1,17 +1,18 @@
 """The syntax of `outcome ~ terms | group`."""
 
-import ast
 import re
 from dataclasses import dataclass
 
-import patsy
-
 from .._notes import model
 from ..exceptions import FormulaError
+from . import spellings
+from .algebra import expand
+from .expressions import column_name, syntax
 
 DOTTED = re.compile(r"[^\W\d]\w*(\.\w+)+")  # a column name as R makes them
 
 _EXAMPLE = "'y ~ treat + x | pair'"
+_OFFSET = re.compile(r"offset\(.+\)", re.DOTALL)
 _TOKEN = re.compile(r"""(["'])(?:\\.|(?!\1).)*\1|[\w.]+\s*[(\[]|\S""", re.DOTALL)
 
 
@@ -23,6 +24,8 @@ class Formula:
     terms: tuple[tuple[str, ...], ...]  # in the order written
     intercept: bool
     groups: tuple[str, ...]  # the columns after the bar
+    offsets: tuple[str, ...]  # what is inside each offset()
+    idle: dict[str, str]  # factors that an operator multiplied by themselves, and its text
 
     @property
     def factors(self) -> list[str]:
@@ -51,38 +54,6 @@ def _split(text: str, mark: str) -> list[str]:
     return [text[a + 1 : b].strip() for a, b in zip(cuts, [*cuts[1:], len(text)], strict=True)]
 
 
-def syntax(code: str) -> ast.expr:
-    try:
-        return ast.parse(code.strip(), mode="eval").body
-    except SyntaxError:
-        raise FormulaError(
-            f"Cannot read {code!r} in the formula. Join terms with +, and write a column name "
-            'that has spaces or symbols as Q("name").'
-        ) from None
-
-
-def column_name(node: ast.AST) -> str | None:
-    """The column that a piece of code names, if it is just `name` or `Q("name")`."""
-    match node:
-        case ast.Name(name) | ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
-            return name
-    return None
-
-
-def names_in(code: str) -> tuple[list[str], list[str]]:
-    """The names that a factor reads as values, and those that it calls."""
-    nodes = list(ast.walk(syntax(code)))
-    for node in nodes:
-        match node:
-            case ast.BinOp(_, ast.BitXor(), ast.Constant()):
-                raise FormulaError(f"In {code!r}, ^ is not a power. Write a square as I(x**2).")
-    called = [n.func for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]
-    bound = {n.arg for n in nodes if isinstance(n, ast.arg)}
-    bound |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
-    values = dict.fromkeys(column_name(node) for node in nodes if node not in called)
-    return [v for v in values if v is not None and v not in bound], [n.id for n in called]
-
-
 def _group_columns(text: str) -> tuple[str, ...]:
     names = []
     for part in _split(text, ":"):
@@ -99,6 +70,7 @@ def _group_columns(text: str) -> tuple[str, ...]:
 def parse(formula: object) -> Formula:
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text, such as {_EXAMPLE}, and come first.")
+    spellings.check_syntax(formula)
     text, *groups = _split(formula, "|")
     if len(groups) > 1:
         raise FormulaError(
@@ -108,17 +80,17 @@ def parse(formula: object) -> Formula:
     sides = _split(text, "~")
     if len(sides) != 2 or not all(sides):
         raise FormulaError(f"Write the formula as outcome ~ terms | pair, as in {_EXAMPLE}.")
-    if re.search(r"\bstrata\(", text) and not groups:
-        raise FormulaError(f"In place of strata(pair), end the formula with a bar: {_EXAMPLE}.")
-    try:
-        parts = patsy.ModelDesc.from_formula(text)
-    except (patsy.PatsyError, SyntaxError) as error:
-        raise FormulaError(f"Cannot read the formula: {error}") from None
+    parts, idle = expand(text)
     outcome = [factor.code for term in parts.lhs_termlist for factor in term.factors]
     if len(outcome) != 1:
         raise FormulaError("Put one outcome before the ~. For arithmetic, write I(a + b > 0).")
     terms = [tuple(factor.code for factor in term.factors) for term in parts.rhs_termlist]
+    offsets = [term for term in terms if len(term) == 1 and _OFFSET.fullmatch(term[0])]
+    terms = [term for term in terms if term not in offsets]
+    if any(_OFFSET.fullmatch(code) for term in terms for code in term):
+        raise FormulaError(f"An offset cannot interact. {spellings.for_function('offset')}")
     if not any(terms):
         raise FormulaError(f"The formula has no treatment. Put it after the ~, as in {_EXAMPLE}.")
     columns = _group_columns(groups[0]) if groups else ()
-    return Formula(outcome[0], tuple(filter(None, terms)), () in terms, columns)
+    inside = tuple(code.removeprefix("offset") for (code,) in offsets)
+    return Formula(outcome[0], tuple(filter(None, terms)), () in terms, columns, inside, idle)

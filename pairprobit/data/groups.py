@@ -12,7 +12,7 @@ from ..exceptions import DataError
 from .table import Column, blank_labels, is_missing, plain
 
 PAIR = 2
-LARGEST_SET = 200
+LARGEST_SET = 100_000  # for the set logit
 
 
 def number(column: Column) -> tuple[Array, Array]:
@@ -71,15 +71,17 @@ class Groups:
         if not over.any():
             return
         remedy = Note("Check that the id names the matched set, or divide such sets.")
+        if largest < self.sizes.max() <= LARGEST_SET:
+            remedy = Note(remedy, " ", model("set-logit"), f" takes up to {LARGEST_SET:,}.")
         if largest == PAIR:
             remedy = Note(
                 *("For matched sets, use ", model("set-probit"), " or ", model("set-logit")),
                 ". If ids repeat across sites, write '| site:pair'. Otherwise remove the extra "
-                "rows.",
+                "rows, or set the id to missing if it is a code for that.",
             )
         raise DataError(
-            f"More than {'two' if largest == PAIR else largest} rows (up to {self.sizes.max():,})"
-            f" share the id {self.named(over)}. ",
+            f"More than {'two' if largest == PAIR else f'{largest:,}'} rows (up to "
+            f"{self.sizes.max():,}) share the id {self.named(over)}. ",
             remedy,
         )
 

@@ -6,113 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._common import Array, Label, Missing, PerRow, check_choice, listing, plural
-from .._notes import WEIGHTS, Remedy
+from .._common import Array, listing
+from .._notes import Remedy
 from ..exceptions import DataError, UnsupportedError
 from ..numerics.basis import ROUNDING, magnitudes
 from .design import Design
-from .groups import Groups, number_jointly
-from .table import YES_NO, Column, Table, blank_labels, is_missing, plain, take
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The rows of a table that have an id and every value needed."""
-
-    table: Table
-    chosen: Array  # positions of the rows in the subset
-    kept: Array  # positions of the complete rows among them
-    groups: Groups  # of the kept rows
-    weights: Array  # of the groups
-    dropped: int  # rows lost to missing values
-
-    def column(self, name: Label) -> Column:
-        return plain(take(self.table[name], self.kept))
-
-    def clusters(self, numbers: Array, used: Array) -> Array:
-        """The cluster of each used group, from that of each input row (−1 if missing)."""
-        name, codes = "The cluster", take(numbers, self.kept)
-        needed = np.isin(self.groups.codes, used)
-        groups = Groups(self.groups.codes[needed], self.groups.ids)
-        if (codes[needed] < 0).any():
-            raise DataError(
-                f"{name} is missing for the id "
-                f"{groups.named(np.unique(groups.codes[codes[needed] < 0]))}. Fill it in, or leave "
-                "those rows out."
-            )
-        return pd.factorize(groups.shared(codes[needed], name, -1)[used])[0]
-
-
-def as_floats(column: Column, name: str | Remedy) -> Array:
-    """A column of numbers that may have gaps, with NaN in them."""
-    known, values = ~is_missing(column), np.full(len(column), np.nan)
-    numbers = plain(np.asarray(column[known]))
-    if numbers.size and numbers.dtype.kind not in "ifb":
-        raise DataError(name, f" must hold numbers, but has {listing(pd.unique(numbers), 3)}.")
-    values[known] = numbers
-    return values
-
-
-def _frequencies(values: Array, groups: Groups, complete: Array) -> Array:
-    """Each group's frequency weight. Only a row that is dropped anyway may lack one."""
-    known = ~np.isnan(values)
-    bad = (known | complete) & ~((values >= 0) & (values < 2**53) & (values == np.round(values)))
-    if bad.any():
-        raise DataError(
-            WEIGHTS,
-            " count repeated pairs, so they must be whole numbers, 0 or more, but "
-            f"the id {groups.named(np.unique(groups.codes[bad]))} has "
-            f"{listing(np.unique(values[bad]), 3)}. Sampling weights are not supported.",
-        )
-    return Groups(groups.codes[known], groups.ids).shared(values[known], WEIGHTS, 1)
-
-
-def select_rows(
-    table: Table,
-    ids: list[Column],
-    variables: list[Label],
-    largest: int,
-    *,
-    outcome: Label = None,
-    subset: PerRow | None = None,
-    freq_weights: PerRow | None = None,
-    missing: Missing = "drop",
-    allow_none: bool = False,
-) -> Rows:
-    """Apply the subset, number the groups, and drop what is missing or has no weight."""
-    check_choice("missing", missing, ("drop", "raise"))
-    chosen = table.select(subset)
-    if not chosen.size:
-        where = "The data have" if subset is None else "The subset has"
-        raise DataError(f"{where} no rows. Give one row for each member of each pair.")
-    codes, labels = number_jointly([take(column, chosen) for column in ids])
-    gaps = {f"{name!r}": is_missing(take(table[name], chosen)) for name in variables}
-    if outcome is not None and table[outcome].dtype.kind in "OU":
-        levels, found = pd.factorize(take(table[outcome], chosen))
-        gaps[repr(outcome)] = np.append(blank_labels(found), True)[levels]
-    gaps["the id"] = nameless = codes < 0
-    complete = ~np.any(list(gaps.values()), axis=0)
-    if not complete.all() and (missing == "raise" or not (allow_none or complete.any())):
-        counts = ", ".join(f"{k} in {plural(v.sum(), 'row')}" for k, v in gaps.items() if v.any())
-        remedy = "pass missing='drop'" if complete.any() else "leave out a term: no row is complete"
-        raise DataError(f"Values are missing: {counts}. Fill them in, or {remedy}.")
-
-    named = np.flatnonzero(~nameless)
-    groups = Groups(take(codes, named), labels)
-    groups.check_sizes(largest)
-    weights, dropped = np.ones(len(labels)), len(chosen) - complete.sum()
-    if freq_weights is not None:
-        values = as_floats(take(table.per_row(freq_weights, "freq_weights"), chosen), WEIGHTS)
-        weights = _frequencies(values[named], groups, complete[named])
-        dropped = np.where(nameless, np.nan_to_num(values, nan=1), weights[codes])[~complete].sum()
-        complete &= weights[codes] > 0
-        if not complete.any():
-            raise DataError("Every count or frequency weight is 0, so there are no rows to fit.")
-    if not complete.all():
-        return Rows(
-            table, chosen, chosen[complete], Groups(codes[complete], labels), weights, int(dropped)
-        )
-    return Rows(table, chosen, chosen, groups, weights, 0)
+from .groups import Groups
+from .rows import Rows
+from .table import YES_NO, Column
 
 
 def _yes_or_no(value: object) -> bool | None:
@@ -130,13 +31,14 @@ def as_outcome(column: Column, name: str) -> Array:
     answers = [_yes_or_no(value) for value in values]
     if None in answers:
         values.sort(key=lambda v: (0, v) if isinstance(v, int | float) else (1, str(v)))
-        likely = [v for v in values if _yes_or_no(v) and False in answers or str(v).lower() == "t"]
-        example = (likely or [values[0] if isinstance(values[0], str) else values[-1]])[0]
+        shown = name if name.isidentifier() or "(" in name else f'Q("{name}")'
+        choose = Remedy(f"by writing I({shown} == VALUE)", "with --event VALUE")
+        declare = Remedy("set it to missing", "declare it with --missing")
+        unknown = " If one stands for an unknown outcome, first ", declare, "."
         raise DataError(
-            f"The outcome {name!r} must be 0/1, True/False or yes/no, but it has the values "
-            f"{listing(values)}. Say which value counts as yes, as in I({name} == {example!r})."
-            + " First set any code for an unknown outcome to missing."
-            * (len(values) > 2)
+            f"The outcome {name!r} must be 0/1, True/False or yes/no, but it has the values ",
+            *(f"{listing(values, 12)}. Say which of them counts as yes, ", choose, "."),
+            *(unknown if len(values) > 2 else ()),
         )
     return np.array(answers)[codes]
 
@@ -155,10 +57,18 @@ class Sample:
     formula: str | None = None
     member: Array | None = None  # for weighting: whether each row is member A
     propensity: Array | None = None  # for weighting: each row's known chance of treatment
+    offset: Array | None = None  # added to each row's index
+    warnings: tuple[Warning, ...] = ()  # about the values themselves
 
     @property
     def groups(self) -> Groups:
         return self.rows.groups
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each group's frequency weight times its sampling weight."""
+        rows = self.rows
+        return rows.weights if rows.sampling is None else rows.weights * rows.sampling
 
     @cached_property
     def positives(self) -> Array:
@@ -180,6 +90,33 @@ class Sample:
         """Which groups have both outcomes."""
         return (self.positives > 0) & (self.positives < self.groups.sizes)
 
+    @cached_property
+    def looks_sampled_on_outcome(self) -> bool:
+        """Whether every whole group has one positive, or none is concordant though some would be
+        even if the members were unrelated.
+        """
+        whole = (self.groups.sizes > 1) & (self.rows.weights > 0)
+        if self.rows.damaged is not None:
+            whole[self.rows.damaged] = False
+        if not whole.any() or not self.discordant[whole].all():
+            return False
+        sizes, positives = self.groups.sizes[whole], self.positives[whole]
+        weights = self.rows.weights[whole]
+        risk = weights @ positives / (weights @ sizes)
+        log_chance = weights @ np.log1p(-(risk**sizes) - (1 - risk) ** sizes)
+        return bool((positives == 1).all() or log_chance < np.log(0.001))
+
+    def matchable(self, used: Array) -> int:
+        """How many disjoint discordant pairs these groups hold."""
+        rarer = np.minimum(self.positives, self.groups.sizes - self.positives)
+        return int(self.rows.weights[used] @ rarer[used])
+
+    def set_means(self, x: Array) -> Array:
+        """For each row, the mean of `x` over its group."""
+        codes, sizes = self.groups.codes, self.groups.sizes
+        means = [np.bincount(codes, column)[codes] / sizes[codes] for column in x.T]
+        return np.reshape(means, (-1, len(codes))).T
+
     @property
     def binary(self) -> bool:
         """Whether the treatment is one column of zeros and ones."""
@@ -193,7 +130,8 @@ class Sample:
         if not self.binary:
             raise UnsupportedError(
                 f"{purpose} needs a binary treatment (0/1, True/False or two categories), and "
-                f"{term.name!r} is not one. Define one, as in I(dose > 0) or I(arm == 2)."
+                f"{term.name!r} is not one. Define one, as in I(dose > 0), or ",
+                Remedy("name the treated value as in I(arm == 2).", "name it with --treated."),
             )
         return self.x[:, term.columns[0]] == 1
 
@@ -227,7 +165,7 @@ class Sample:
     def counterfactual(self, purpose: str) -> list[Array]:
         """The design with nobody treated and with everybody treated."""
         design, treated, count = self.design, self.treated(purpose), len(self.y)
-        columns = {name: self.rows.column(name) for name in design.variables}
+        columns = self.rows.columns(design.factors.values())
         values = design.encode(columns, count)
         if not np.array_equal(design.matrix(values), self.x):
             raise DataError("The data were changed in place after the fit. Fit the model again.")

@@ -17,9 +17,11 @@ import patsy.builtins
 
 from .._common import caller
 from ..exceptions import FormulaError
+from .bases import FROM_R
 from .table import is_polars
 
-PATSY_NAMES = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__} | FROM_R
+del BUILTINS["Q"]  # which must see the columns, so each evaluation has its own
 
 EvalEnv: TypeAlias = int | Mapping[str, Any] | patsy.EvalEnvironment | None
 Packed = tuple[bytes, tuple[int, int] | None]
@@ -42,7 +44,7 @@ def namespace(eval_env: EvalEnv) -> Mapping[str, Any]:
 
 
 def is_builtin(name: str) -> bool:
-    return name in PATSY_NAMES or hasattr(builtins, name)
+    return name in BUILTINS or name == "Q" or hasattr(builtins, name)
 
 
 class _Pickler(cloudpickle.Pickler):

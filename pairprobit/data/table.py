@@ -86,6 +86,17 @@ def plain(column: Column) -> Column:
         return column
 
 
+def with_gaps(column: Column) -> Column:
+    """As `plain`, for a column that may have missing values; in numbers they become NaN."""
+    known = ~is_missing(column)
+    values = plain(column[known])
+    if known.all() or (values.dtype.kind not in "ifb" and known.any()):
+        return values if known.all() else column
+    numbers = np.full(len(column), np.nan)
+    numbers[known] = values
+    return numbers
+
+
 def take(column: Column, rows: Array) -> Column:
     """The given rows, which ascend."""
     return column if len(rows) == len(column) else column[rows]
@@ -131,7 +142,20 @@ class Table:
     def __contains__(self, name: Label) -> bool:
         return name in self._columns
 
+    def parts(self, name: Label) -> list[Label]:
+        """The name itself, or if it names a matrix, (name, j) for each of its columns."""
+        value = self._columns[name]
+        matrix = isinstance(value, np.ndarray) and value.ndim == 2 and value.shape[1] > 1
+        return [(name, j) for j in range(value.shape[1])] if matrix else [name]
+
     def __getitem__(self, name: Label) -> Column:
+        if isinstance(name, tuple) and name not in self._columns:  # a column of a matrix
+            matrix, j = name
+            if matrix not in self._columns or name not in self.parts(matrix):
+                raise DataError(
+                    f"The data need {matrix!r}: a matrix as fitted, in a dict of columns."
+                )
+            return self._aligned(self._columns[matrix][:, j], f"Column {matrix!r}")
         if name not in self._columns:
             raise DataError(f"There is no column {name!r}. {nearest(name, self.names)}")
         if self._columns[name] is None:
@@ -186,8 +210,12 @@ class Table:
 
     def columns(self) -> dict[Label, Column]:
         """Every column that can be read."""
-        usable = [n for n, c in self._columns.items() if c is not None and len(c) == self.length]
-        return {name: as_column(self._columns[name], repr(name)) for name in usable}
+        usable = {n: c for n, c in self._columns.items() if c is not None and len(c) == self.length}
+        parts = [part for name in usable for part in self.parts(name)]
+        return {
+            part: self[part] if part not in usable else as_column(usable[part], repr(part))
+            for part in parts
+        }
 
     @classmethod
     def of_columns(

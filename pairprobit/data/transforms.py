@@ -13,7 +13,7 @@ import patsy
 from .._common import Data
 
 Lesson = dict[str, Any]
-Transform = Callable[..., Data]
+Transform = Any  # one of patsy's stateful transforms, or the user's own
 
 
 def learns(function: object) -> bool:
@@ -41,7 +41,7 @@ def lessons(state: dict[str, Any]) -> Lesson:
 def _learn(function: Transform, *args: Data, **kwargs: Data) -> Lesson:
     if function in (patsy.center, patsy.standardize):  # patsy's own loop over rows is slow
         x = np.asarray(args[0], dtype=float)
-        return {"count": len(x), "mean": x.mean(axis=0), "squares": len(x) * x.var(axis=0)}
+        return {"count": len(x), "mean": np.nanmean(x, 0), "squares": len(x) * np.nanvar(x, 0)}
     learner = vars(function)["__patsy_stateful_transform__"]()
     learner.memorize_chunk(*args, **kwargs)
     learner.memorize_finish()
@@ -72,7 +72,7 @@ def _apply(function: Transform, lesson: Lesson, *args: Data, **kwargs: Data) -> 
     return function(**inspect.signature(learner.transform).bind(*args, **kwargs).arguments | lesson)
 
 
-def remembering(function: Transform, memory: dict[str, Lesson], key: str) -> Transform:
+def remembering(function: Transform, memory: dict[str, Lesson], key: str) -> Callable[..., Data]:
     """The function, which learns on its first call and keeps the lesson in `memory[key]`."""
 
     def call(*args: Data, **kwargs: Data) -> Data:

@@ -2,9 +2,12 @@
 
 from ..inference.family import Family
 from .conditional import PAIR_LOGIT, PAIR_PROBIT, SET_LOGIT, SET_PROBIT
-from .random_effects import HECKMAN
+from .random_effects import HECKMAN, SET_HECKMAN
 from .weighting import IPW
 
 FAMILIES: dict[str, Family] = {
-    family.name: family for family in (PAIR_PROBIT, PAIR_LOGIT, SET_PROBIT, SET_LOGIT, HECKMAN, IPW)
+    family.name: family
+    for family in (PAIR_PROBIT, PAIR_LOGIT, SET_PROBIT, SET_LOGIT, HECKMAN, SET_HECKMAN, IPW)
 }
+REGRESSIONS = [family for family in FAMILIES.values() if family.regression]
+PROBITS = [family for family in REGRESSIONS if family.link.name == "probit"]

@@ -6,19 +6,20 @@ import numpy as np
 
 from .._common import Array, listing, plural
 from .._notes import FIRTH, TABLE, Note, interval
-from ..data.groups import LARGEST_SET, Groups
+from ..data.groups import LARGEST_SET
 from ..data.sample import Sample
 from ..exceptions import DataError
-from ..inference import intervals
+from ..inference import exact, intervals
 from ..inference.columns import choose_columns
 from ..inference.estimate import Estimate
 from ..inference.family import Family
-from ..inference.problem import Problem, Spec
+from ..inference.problem import Members, Problem, Spec
 from ..inference.records import SampleCounts
+from ..numerics import one_positive
 from ..numerics.basis import difference
 from ..numerics.likelihood import BinaryLikelihood
-from ..numerics.links import LOGISTIC, NORMAL, PAIRED_PROBIT
-from ..numerics.sets import SetLikelihood, only_positive
+from ..numerics.links import LOGISTIC, NORMAL, PAIRED_PROBIT, Link
+from ..numerics.sets import SetLikelihood, Shape
 
 
 def _no_discordant(counts: SampleCounts, unit: str) -> DataError:
@@ -41,39 +42,47 @@ class Conditional(Family):
         return self.link is not NORMAL
 
     def pose(self, sample: Sample) -> Problem:
+        sample.groups.check_sizes(self.largest)
         used = np.flatnonzero(sample.discordant & (sample.rows.weights > 0))
         counts = SampleCounts.of(sample, used)
         if not used.size:
             raise _no_discordant(counts, self.unit)
         likelihood = self.likelihood(sample, used)
-        basis, warnings = choose_columns(sample, likelihood.rows, used, self.unit)
+        sample, basis, warnings = choose_columns(sample, likelihood.rows, used, self.unit)
         names = [sample.design.names[j] for j in basis.kept]
         spec = Spec.of(self, sample, names, basis, counts, warnings)
         return Problem(spec, sample, used, likelihood)
 
     @abstractmethod
-    def chances(self, index: Array) -> Array:
-        """From (groups, members) of indices, each member's chance of being the only positive."""
+    def lead(self, index: Array) -> Array:
+        """From (groups, members) of indices, each member's chance of being the only positive,
+        on the scale of `response`.
+        """
 
-    def mean(self, spec: Spec, params: Array, x: Array, groups: Groups) -> Array:
-        x = difference(x, x[groups.leaders()])
-        index, result = spec.index(params, x), np.full(len(x), np.nan)
+    def margin(self, spec: Spec, params: Array, members: Members) -> Array:
+        groups, leaders = members.groups, members.groups.leaders()
+        x = difference(members.x, members.x[leaders])
+        index, result = spec.index(params, x, members.offset), np.full(len(x), np.nan)
         unknown = np.bincount(groups.codes, ~spec.basis.estimable(x), len(groups.ids))
         chosen = np.flatnonzero((groups.sizes > 1) & (unknown == 0))
-        for _, members in groups.members(chosen, groups.sizes[chosen]):
-            result[members] = self.chances(index[members])
+        for _, rows in groups.members(chosen, groups.sizes[chosen]):
+            result[rows] = self.lead(index[rows])
         return result
 
     def notes(self, estimate: Estimate) -> list[Note]:
-        notes = []
-        if intervals.wald_is_doubtful(estimate):
-            exact = intervals.split(estimate) and len(estimate.params) == 1
+        notes = super().notes(estimate)
+        if intervals.wald_is_doubtful(estimate) and estimate.spec.sampled:
+            notes.append(
+                Note(f"Too few discordant {self.unit}s for these intervals to be reliable.")
+            )
+        elif intervals.wald_is_doubtful(estimate):
+            has_exact = estimate.recall("has exact", lambda: exact.offered(estimate))
             notes.append(
                 Note(
                     f"Too few discordant {self.unit}s for Wald intervals to be reliable. Use ",
                     interval("profile"),
-                    Note(", ", interval("exact")) if exact else "",
-                    Note(" or ", FIRTH, ".") if self.takes_firth else ".",
+                    Note(", ", interval("exact")) if has_exact else "",
+                    Note(" or ", FIRTH, ".") if self.has_information else ".",
                 )
             )
         if intervals.default_method(estimate) == "profile":
@@ -93,37 +102,39 @@ class Conditional(Family):
 class ConditionalPairs(Conditional):
     """A binary regression on the positive member's row less the negative member's."""
 
-    takes_firth = True
-    separation_remedy = Note(
-        "Use ", FIRTH, " for a finite estimate and interval, or drop or coarsen the term."
-    )
-
     def likelihood(self, sample: Sample, used: Array) -> BinaryLikelihood:
         members = np.empty((len(sample.groups.ids), 2), dtype=np.intp)
         members.reshape(-1)[2 * sample.groups.codes + sample.y] = np.arange(len(sample.y))
         negative, positive = members[used].T
         rows = np.array([difference(column[positive], column[negative]) for column in sample.x.T])
-        return BinaryLikelihood(rows.T, sample.rows.weights[used], self.link)
+        offset = (
+            None if sample.offset is None else sample.offset[positive] - sample.offset[negative]
+        )
+        return BinaryLikelihood(rows.T, sample.weights[used], self.link, offset=offset)
 
-    def chances(self, index: Array) -> Array:
-        return self.link.cdf(index - index[:, ::-1])
+    def lead(self, index: Array) -> Array:
+        return index - index[:, ::-1]
 
 
 class ConditionalSets(Conditional):
     """A ratio of two integrals over the set effect."""
 
-    separation_remedy = Note("Drop or coarsen the term, or collect more sets.")
-
     def likelihood(self, sample: Sample, used: Array) -> SetLikelihood:
         x, kinds = sample.x, sample.groups.sizes[used] * LARGEST_SET + sample.positives[used]
         shapes = sample.groups.members(used, kinds, sample.y)
-        blocks = (x[members] for _, members in shapes)
-        rows = np.vstack([difference(b, b[:, :1]).reshape(-1, x.shape[1]) for b in blocks])
-        layout = [(units, m.shape[1], int(sample.y[m[0]].sum())) for units, m in shapes]
-        return SetLikelihood(rows, sample.rows.weights[used], self.link, layout)
+        order = np.concatenate([members.ravel() for _, members in shapes])
+        first = np.concatenate([np.repeat(m[:, 0], m.shape[1]) for _, m in shapes])
+        rows = np.array([difference(column[order], column[first]) for column in x.T]).T
+        layout = [Shape(units, m.shape[1], int(sample.y[m[0]].sum())) for units, m in shapes]
+        offset = None if sample.offset is None else sample.offset[order] - sample.offset[first]
+        return SetLikelihood(rows, sample.weights[used], self.link, layout, offset=offset)
 
-    def chances(self, index: Array) -> Array:
-        return only_positive(index, self.link)
+    @property
+    def response(self) -> Link:
+        return LOGISTIC
+
+    def lead(self, index: Array) -> Array:
+        return one_positive.log_odds(index, self.link)
 
 
 _PROBIT = "Coefficients are on the probit scale within a {}; they are not risk differences."
@@ -131,5 +142,5 @@ _LOGIT = "Coefficients are log odds ratios within a {}."
 
 PAIR_PROBIT = ConditionalPairs("ConditionalPairedProbit", _PROBIT.format("pair"), PAIRED_PROBIT)
 PAIR_LOGIT = ConditionalPairs("ConditionalPairedLogit", _LOGIT.format("pair"), LOGISTIC)
-SET_PROBIT = ConditionalSets("ConditionalSetProbit", _PROBIT.format("set"), NORMAL, LARGEST_SET)
+SET_PROBIT = ConditionalSets("ConditionalSetProbit", _PROBIT.format("set"), NORMAL, 5000)
 SET_LOGIT = ConditionalSets("ConditionalSetLogit", _LOGIT.format("set"), LOGISTIC, LARGEST_SET)

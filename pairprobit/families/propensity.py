@@ -7,7 +7,8 @@ import numpy as np
 
 from .._common import Array, PerRow, listing
 from ..data.groups import number
-from ..data.sample import Sample, as_floats
+from ..data.rows import as_floats
+from ..data.sample import Sample
 from ..data.table import take
 from ..exceptions import DataError, DroppedColumnWarning, PairProbitError, SeparationError
 from ..inference.problem import Problem
@@ -82,7 +83,7 @@ def likelihood(sample: Sample, used: Array) -> _Logit:
         a_treated = by_arm(sample, sample.member)[1][:, None]
         a, b = np.where(a_treated, [treated, control], [control, treated])
         rows, signs = np.column_stack([np.ones(len(a)), a, b]), 2.0 * a_treated - 1
-    return _Logit(rows, sample.rows.weights[used], LOGISTIC, signs)
+    return _Logit(rows, sample.weights[used], LOGISTIC, signs)
 
 
 def _labels(sample: Sample) -> list[str]:

@@ -1,21 +1,24 @@
 """Heckman's probit, in which the shared effect is normal."""
 
+import sys
+
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._common import Array, listing
-from .._notes import FIRTH, TABLE, Note, model
-from ..data.groups import Groups
+from .._notes import TABLE, Note
+from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..exceptions import DataError, SeparationError
 from ..inference import intervals, profile
 from ..inference.columns import choose_columns
 from ..inference.estimate import Estimate
 from ..inference.family import Family
-from ..inference.problem import Problem, Spec, with_constant
+from ..inference.problem import Members, Problem, Spec, with_constant
 from ..inference.records import SampleCounts
 from ..numerics.links import NORMAL
+from ..numerics.normal_pairs import NormalPairs
+from ..numerics.normal_sets import NormalSets
 from ..numerics.random_effects import RandomEffectsLikelihood
 
 
@@ -36,9 +39,6 @@ class RandomEffects(Family):
 
     conditional = False
     extras = ("sigma",)
-    separation_remedy = Note(
-        "Drop or coarsen the term, or use ", model("probit"), " with ", FIRTH, "."
-    )
 
     def pose(self, sample: Sample) -> Problem:
         intercept = sample.intercept is not False
@@ -49,43 +49,54 @@ class RandomEffects(Family):
         counts = SampleCounts.of(sample, used)
         if counts.incomplete == counts.groups:
             raise DataError(
-                "No pair has both its members, so sigma cannot be estimated. Check that the id is "
-                "shared by the members who were matched."
+                f"No {self.unit} has two members, so sigma cannot be estimated. Check that the id "
+                "is shared by the members who were matched."
             )
         if not sample.discordant[used].any():
             raise SeparationError(
-                "There are no discordant pairs, so sigma has no finite estimate. Check the ",
+                f"There are no discordant {self.unit}s, so sigma has no finite estimate. Check "
+                "the ",
                 *("outcome and its cut-off; ", TABLE, " can still describe such pairs."),
             )
         likelihood = self.likelihood(sample, used)
-        basis, warnings = choose_columns(sample, likelihood.rows, used, None, intercept)
+        sample, basis, warnings = choose_columns(sample, likelihood.rows, used, None, intercept)
         columns = constant + sample.design.names
         names = [*(columns[j] for j in basis.kept), *self.extras]
         spec = Spec.of(self, sample, names, basis, counts, warnings, intercept)
         return Problem(spec, sample, used, likelihood)
 
     def likelihood(self, sample: Sample, used: Array) -> RandomEffectsLikelihood:
-        groups, weights = sample.groups, sample.rows.weights
+        groups, weights = sample.groups, sample.weights
         members = np.flatnonzero(weights[groups.codes] > 0)
         x = sample.x if len(sample.x) == len(members) else sample.x[members]
-        ends = np.array(Groups(groups.codes[members], groups.ids).ends())[:, used]
+        units = np.zeros(len(groups.ids), dtype=np.intp)
+        units[used] = np.arange(len(used))
         rows = with_constant(x, sample.intercept is not False)
-        return RandomEffectsLikelihood(rows, weights[used], sample.y[members], ends)
+        kind = NormalPairs if groups.sizes.max() <= PAIR else NormalSets
+        offset = None if sample.offset is None else sample.offset[members]
+        return kind(
+            rows, weights[used], sample.y[members], units[groups.codes[members]], offset=offset
+        )
 
-    def mean(self, spec: Spec, params: Array, x: Array, groups: Groups) -> Array:
-        chance = special.ndtr(spec.index(params, x) / np.hypot(1, params[-1]))
-        return np.where(spec.basis.estimable(with_constant(x, spec.intercept)), chance, np.nan)
+    def margin(self, spec: Spec, params: Array, members: Members) -> Array:
+        index = spec.index(params, members.x, members.offset) / np.hypot(1, params[-1])
+        return np.where(
+            spec.basis.estimable(with_constant(members.x, spec.intercept)), index, np.nan
+        )
 
     def notes(self, estimate: Estimate) -> list[Note]:
         rho, _, low, high = pair_effect(estimate).loc["correlation"]
-        note = Note(
-            f"Latent correlation {rho:.3f}, 95% interval {low:.3f} to {high:.3f}. The p-value of "
-            f"sigma is from the likelihood-ratio test of sigma = 0 with its boundary distribution "
-            f"(statistic {profile.sigma_test(estimate).statistic:.3f})."
+        note = f"Latent correlation {rho:.3f}, 95% interval {low:.3f} to {high:.3f}. "
+        if estimate.spec.sampled:
+            return [Note(note, "With sampling weights, sigma has no p-value.")]
+        test = (
+            "The p-value of sigma is from the likelihood-ratio test of sigma = 0 with its boundary "
+            f"distribution (statistic {profile.sigma_test(estimate).statistic:.3f})."
         )
-        return [note]
+        return [Note(note, test)]
 
 
 _SCALE = "Coefficients are on the probit scale within a {}, whose effect is taken as normal."
 
 HECKMAN = RandomEffects("HeckmanPairedProbit", _SCALE.format("pair"), NORMAL)
+SET_HECKMAN = RandomEffects("HeckmanSetProbit", _SCALE.format("set"), NORMAL, sys.maxsize)

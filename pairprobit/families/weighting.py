@@ -1,14 +1,13 @@
 """Inverse probability weighting for pairs with one treated member."""
 
 from dataclasses import replace
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from .._common import Array, listing, plural
 from .._notes import TABLE, Note
-from ..data.groups import Groups
 from ..data.sample import Sample
 from ..exceptions import (
     DataError,
@@ -18,19 +17,17 @@ from ..exceptions import (
     OverlapWarning,
     UnsupportedError,
 )
+from ..inference import pooled
 from ..inference.covariance import Covariance
 from ..inference.estimate import Estimate, FitOptions
 from ..inference.family import Family
-from ..inference.problem import Problem, Spec
+from ..inference.fitting import checked_params
+from ..inference.problem import Members, Problem, Spec
 from ..inference.records import SampleCounts
 from ..numerics.likelihood import Likelihood
 from ..numerics.links import LOGISTIC
 from . import propensity
 
-NO_PREDICTION = (
-    "Inverse probability weighting has no model of the outcome to predict from. The fitted "
-    "propensities are in the results' propensity."
-)
 _NAMES = ["ATE", "POM0", "POM1"]
 _FROM_MEANS = np.array([[-1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
 
@@ -43,7 +40,8 @@ def same_treatment_warning(count: int) -> list[Warning]:
     return [DroppedPairsWarning(message)] if count else []
 
 
-def _overlap_warning(chance: Array, weights: Array, effective: float) -> list[Warning]:
+def _overlap_warning(chance: Array, weights: Array) -> list[Warning]:
+    effective = (weights @ (1 / chance)) ** 2 / (weights @ chance**-2.0)
     extreme = weights @ (np.abs(chance - 0.5) > 0.45) / weights.sum()
     if extreme <= 0.1 and effective >= weights.sum() / 2:
         return []
@@ -74,16 +72,54 @@ def balance(estimate: Estimate) -> pd.DataFrame:
     return pd.DataFrame(values, names, ["before", "after"], copy=True)
 
 
+class _OutcomeModel(NamedTuple):
+    """By pair and arm: the fitted risk of the member in that arm, and both members' mean risk if
+    they were in it; their gradients, by arm and pair; and each pair's effect on the coefficients.
+    """
+
+    own: Array
+    average: Array
+    own_slopes: Array
+    average_slopes: Array
+    effects: Array
+
+
+def _outcome_model(problem: Problem) -> _OutcomeModel:
+    """A pooled logit on the terms and the pair's means of the covariates."""
+    sample, count = problem.sample, len(problem.used)
+    members = propensity.by_arm(sample, np.arange(len(sample.y))).ravel()  # controls, then treated
+    means = sample.set_means(sample.x[:, sample.design.covariates])
+    shared, weights = (
+        np.hstack([pooled.traits(sample), means])[members],
+        np.tile(problem.weights, 2),
+    )
+    fit = pooled.regress(sample.x[members], shared, sample.y[members], weights, LOGISTIC)
+    # The axes are the arm imagined, the arm received, the pair and the column.
+    rows = np.array([fit.rows(x[members]) for x in sample.counterfactual("augmented=True")])
+    rows = rows.reshape(2, 2, count, -1)
+    risks = LOGISTIC.cdf(rows @ fit.theta)
+    slopes, same = rows * (risks * (1 - risks))[..., None], ([0, 1], [0, 1])
+    effects = fit.effects[:count] + fit.effects[count:]
+    return _OutcomeModel(
+        risks[same].T, risks.mean(axis=1).T, slopes[same], slopes.mean(axis=1), effects
+    )
+
+
 class Weighting(Family):
     """Its likelihood and basis are the propensity's, and its parameters are mean outcomes."""
 
     regression = False
+    ranges = {"ATE": (-1, 1), "POM0": (0, 1), "POM1": (0, 1)}
 
     @property
     def title(self) -> str:
         return "Paired Inverse Probability Weighting"
 
     def pose(self, sample: Sample) -> Problem:
+        if sample.offset is not None:
+            raise UnsupportedError(
+                "Inverse probability weighting has no index to offset. Leave it out."
+            )
         used = sample.treated_pairs(propensity.PURPOSE)[0]
         counts = SampleCounts.of(sample, used)
         counts = replace(counts, same_treatment=counts.groups - counts.incomplete - counts.used)
@@ -105,35 +141,53 @@ class Weighting(Family):
     def likelihood(self, sample: Sample, used: Array) -> Likelihood:
         return propensity.likelihood(sample, used)
 
-    def mean(self, spec: Spec, params: Array, x: Array, groups: Groups) -> NoReturn:
-        raise UnsupportedError(NO_PREDICTION)
+    def margin(self, spec: Spec, params: Array, members: Members) -> NoReturn:
+        raise UnsupportedError(
+            "Inverse probability weighting has no model of the outcome to predict from."
+        )
 
     def check(self, options: FitOptions) -> None:
-        given = options.start_params is not None or options.maxiter is not None
-        if given or options.method != "newton" or options.disp:
+        super().check(options)
+        given = options.maxiter, options.tol, options.callback
+        if any(value is not None for value in given) or options.method != "newton" or options.disp:
             raise UnsupportedError(
-                "PairedIPW has a closed form. Leave out start_params, method, maxiter and disp."
+                "PairedIPW has a closed form. Leave out method, maxiter, tol, callback and disp."
             )
 
     def estimate(self, problem: Problem, options: FitOptions) -> Estimate:
         covariance = Covariance.requested(problem, options.cov_type, options.cov_kwds)
+        if options.start_params is not None:  # from any start, the answer is the same
+            checked_params(problem.spec, options.start_params, "start_params")
         sample, weights = problem.sample, problem.weights
         chance, scores, information, kind = propensity.fitted(problem)
 
+        outcomes = propensity.by_arm(sample, sample.y).T.astype(float)
+        model = _outcome_model(problem) if options.augmented else None
+        outcomes -= 0 if model is None else model.own
+
         # Each mean solves Σ (y/chance − size·mean) = 0, where a pair stands for two people.
-        weighted = (propensity.by_arm(sample, sample.y) / chance).T
+        weighted = outcomes / chance[:, None]
         size = 1 / chance if options.normalize else np.full(len(chance), 2.0)
         means = weights @ weighted / (weights @ size)
         residuals = weighted - np.outer(size, means)
         # The derivative of 1/chance in the logit's coefficients is −score/chance.
         sensitivity = (scores.T * weights) @ (residuals if options.normalize else weighted)
-        effects = residuals - scores @ np.linalg.solve(information, sensitivity)
-        cov = covariance.outer(effects / (weights @ size), sample, problem.used)
+        effects = (residuals - scores @ np.linalg.solve(information, sensitivity)) / (
+            weights @ size
+        )
+        if model is not None:  # the means so far are those of its residuals
+            shares, pulls = weights / weights.sum(), weights / chance / (weights @ size)
+            predicted = shares @ model.average
+            gradient = shares @ model.average_slopes - pulls @ model.own_slopes
+            effects += (model.average - predicted) / weights.sum() + model.effects @ gradient.T
+            means += predicted
+        cov = covariance.outer(effects, sample, problem.used)
         params, cov = _FROM_MEANS @ means, _FROM_MEANS @ cov @ _FROM_MEANS.T
 
-        effective = float((weights @ (1 / chance)) ** 2 / (weights @ chance**-2.0))
-        warnings = _overlap_warning(chance, weights, effective)
-        if (flat := np.diag(cov) < 1e-24).any():
+        counts = problem.frequencies
+        effective = float((weights @ (1 / chance)) ** 2 / (weights**2 / counts @ chance**-2.0))
+        warnings = _overlap_warning(chance, counts)
+        if (flat := np.diag(cov) < 1e-20).any():
             cov[flat] = cov[:, flat] = np.nan
             message = (
                 f"There is no standard error for {listing(np.array(_NAMES)[flat])}: the "
@@ -152,6 +206,7 @@ class Weighting(Family):
         return {
             "Same treatment": f"{estimate.spec.counts.same_treatment:,}",
             "Propensity": estimate.memo["propensity"],
+            **({"Outcome model": "logit, pair means"} if estimate.options.augmented else {}),
             "Weights": "normalised" if estimate.options.normalize else "Horvitz-Thompson",
             "Effective pairs": f"{estimate.memo['effective pairs']:,.1f}",
             **{f"Imbalance {k}": "-" if np.isnan(v) else f"{v:.3f}" for k, v in largest.items()},
@@ -159,7 +214,12 @@ class Weighting(Family):
 
     def notes(self, estimate: Estimate) -> list[Note]:
         note = Note("Imbalance is the largest standardised difference in a covariate's mean.")
-        return [note] if estimate.spec.design.covariates else []
+        notes = [note] if estimate.spec.design.covariates else []
+        if estimate.options.augmented:
+            notes.append(
+                Note("The estimate holds if the propensity or the outcome model is right.")
+            )
+        return notes
 
 
 IPW = Weighting(

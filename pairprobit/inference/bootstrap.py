@@ -1,12 +1,14 @@
 """Refits under other frequency weights."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from .._common import Array, Seed, generator, warn
 from .._notes import TABLE
+from .._parallel import in_parallel
 from ..exceptions import InferenceWarning, PairProbitError
 from .estimate import Estimate, FitOptions
 
@@ -23,10 +25,23 @@ def refit(estimate: Estimate, weights: Array, options: FitOptions) -> Array:
     return np.full(len(spec.names), np.nan)
 
 
+def refits(
+    estimate: Estimate,
+    weights: Iterable[Array],
+    count: int,
+    options: FitOptions,
+    n_jobs: int | None,
+) -> Array:
+    """A row of `refit` for each of `count` weightings."""
+    task = partial(refit, estimate, options=options)
+    draws = list(in_parallel(task, weights, count, n_jobs, "fit"))
+    return np.reshape(draws, (count, len(estimate.params)))
+
+
 def _resampled_weights(estimate: Estimate, count: int, seed: Seed) -> Iterator[Array]:
     """Draw pairs, counting their weights, or else whole clusters, with replacement."""
     rng = seed if isinstance(seed, np.random.RandomState) else generator(seed)
-    weights = estimate.problem.weights
+    weights = estimate.problem.frequencies
     clusters = estimate.covariance.clusters(estimate.sample, estimate.problem.used)
     sizes = weights if clusters is None else np.ones(clusters.max() + 1)
     for _ in range(count):
@@ -34,11 +49,13 @@ def _resampled_weights(estimate: Estimate, count: int, seed: Seed) -> Iterator[A
         yield drawn if clusters is None else weights * drawn[clusters]
 
 
-def bootstrap(estimate: Estimate, count: int, options: FitOptions, seed: Seed) -> Array:
+def bootstrap(
+    estimate: Estimate, count: int, options: FitOptions, seed: Seed, n_jobs: int | None
+) -> Array:
     """A row of estimates for each resample."""
     estimate.spec.family.check(options)
     resamples = _resampled_weights(estimate, count, seed)
-    draws = np.array([refit(estimate, weights, options) for weights in resamples])
+    draws = refits(estimate, resamples, count, options, n_jobs)
     if failed := np.isnan(draws[:, 0]).sum():
         message = (
             f"{failed} of {count} resamples could not be fitted. They are NaN and are left out "

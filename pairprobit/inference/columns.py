@@ -1,39 +1,49 @@
 """Leaving out the design columns that have no estimable coefficient, and saying why."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._common import Array, listing
 from .._notes import model, option
+from ..data.design import Design
 from ..data.sample import Sample
 from ..exceptions import DataError, DroppedColumnWarning
 from ..numerics.basis import Basis, find_basis
 
 
-def _priority(sample: Sample) -> Array:
+def _priority(design: Design) -> Array:
     """The treatment, then simpler terms first.
 
-    Within a term the last column leads, so that if a reference level is absent, the first
-    level present takes its place.
+    Within a term the last column leads, so that if a reference level is absent, the next level
+    takes its place. Of polynomial contrasts, the lowest degree leads.
     """
-    design = sample.design
-    terms = sorted(design.terms, key=lambda t: (t is not design.treatment, len(t.factors)))
-    return np.array([j for term in terms for j in reversed(term.columns)])
+    order = []
+    for term in sorted(design.terms, key=lambda t: (t != design.treatment, len(t.factors))):
+        columns = list(term.columns)
+        if reference := design.reference_level(term):
+            levels = design.factors[next(iter(term.factors))].levels or []
+            place = levels.index(reference[0])
+            columns = columns[place:] + columns[:place]
+        order += columns if ".Linear" in design.names[columns[0]] else columns[::-1]
+    return np.array(order)
 
 
 def _reason(sample: Sample, j: int, used: Array, flat: bool, unit: str | None) -> str:
-    if unit is None:
-        return "is constant" if flat else "is collinear with other columns"
     design, groups = sample.design, sample.groups
     term = next(term for term in design.terms if j in term.columns)
     informative = np.isin(groups.codes, used)
+    if unit is None and flat:
+        return "is constant"
     if not flat:
         reference = design.reference_level(term)
         if reference and sample.x[informative][:, term.columns].any(axis=1).all():
             return (
                 f"takes the place of the reference level {listing(reference)}, which is in no "
-                f"discordant {unit}"
+                + (f"discordant {unit}" if unit else "row")
             )
-        return f"is collinear with other columns within discordant {unit}s"
+        within = f" within discordant {unit}s" if unit else ""
+        return f"is collinear with other columns{within}"
     column = sample.x[:, j]
     if np.allclose(column, column[groups.leaders()], rtol=1e-14, atol=0):
         return f"is constant within every {unit}"
@@ -42,28 +52,44 @@ def _reason(sample: Sample, j: int, used: Array, flat: bool, unit: str | None) -
     return f"does not vary within any discordant {unit}"
 
 
+def _with_treatment(sample: Sample, reasons: dict[int, str], unit: str | None) -> Sample:
+    """The sample, once sure that its treatment has a coefficient.
+
+    In `trait * x` the trait only modifies the effect of x, though it is written first.
+    """
+    design = sample.design
+    if set(design.treatment.columns) - set(reasons):
+        return sample
+    left = [term for term in design.terms if set(term.columns) - set(reasons)]
+    crossed = {code for term in left if term in design.interactions for code in term.factors}
+    heirs = [term for term in left if term.factors <= crossed]
+    if unit and heirs and not design.chosen:
+        reasons[design.treatment.columns[-1]] += f", so the treatment is {heirs[0].name!r}"
+        return replace(sample, design=replace(design, treatment=heirs[0], two_values=None))
+    fixed = " Only ", model("heckman"), f" can use a treatment that is fixed for a {unit}."
+    raise DataError(
+        f"The treatment's effect cannot be estimated: {reasons[design.treatment.columns[0]]}. ",
+        *("Check the column, or name another term in ", option("treatment"), "."),
+        *(fixed if unit else ()),
+    )
+
+
 def choose_columns(
     sample: Sample, rows: Array, used: Array, unit: str | None, intercept: bool = False
-) -> tuple[Basis, list[Warning]]:
+) -> tuple[Sample, Basis, list[Warning]]:
     """A basis for `rows`: differences within each `unit`, or with `unit` None, members' rows."""
-    sizes, priority = sample.magnitudes(), _priority(sample)
+    sizes, priority = sample.magnitudes(), _priority(sample.design)
     if intercept:
         sizes, priority = np.append(0, sizes), np.append(0, priority + 1)
     basis = find_basis(rows, sizes, priority, intercept)
-    design = sample.design
-    reasons = []
-    for j in sorted(set(range(len(design.names))) - set(basis.kept - intercept)):
-        column = rows[:, j + intercept]
-        flat = np.abs(column - intercept * column[0]).max() <= 1e-14 * sizes[j + intercept]
-        reasons.append(f"{design.names[j]!r} {_reason(sample, j, used, flat, unit)}")
-        if j in design.treatment.columns:
-            fixed = " Only ", model("heckman"), f" can use a treatment that is fixed for a {unit}."
-            raise DataError(
-                f"The treatment's effect cannot be estimated: {reasons[-1]}. Check the column, or ",
-                *("name another term in ", option("treatment"), ".", *(fixed if unit else ())),
-            )
+    names, first, reasons = sample.design.names, int(intercept), {}
+    for j in sorted(set(range(len(names))) - set(basis.kept - first)):
+        column = rows[:, j + first] - rows[0, j + first] if intercept else rows[:, j]
+        flat = np.abs(column).max() <= 1e-14 * sizes[j + first]
+        reasons[j] = f"{names[j]!r} {_reason(sample, j, used, flat, unit)}"
     if not reasons:
-        return basis, []
+        return sample, basis, []
+    sample = _with_treatment(sample, reasons, unit)
     more = f"; and {len(reasons) - 20} more" if len(reasons) > 20 else ""
-    message = f"Dropped from the model: {'; '.join(reasons[:20])}{more}."
-    return basis, [DroppedColumnWarning(message)]
+    message = f"Dropped from the model: {'; '.join(list(reasons.values())[:20])}{more}."
+    return sample, basis, [DroppedColumnWarning(message)]

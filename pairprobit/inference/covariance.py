@@ -7,13 +7,13 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from .._common import Array, check_choice, listing, plural
-from .._notes import CLUSTER, Note, Remedy, option
+from .._notes import CLUSTER, SAMPLING, Note, Remedy, option
 from ..data.groups import number
 from ..data.sample import Sample
 from ..exceptions import DataError, InferenceWarning, PairProbitError, UnsupportedError
 from .problem import Problem
 
-CovType = Literal["nonrobust", "expected", "HC0", "cluster"]
+CovType = Literal["nonrobust", "expected", "HC0", "HC1", "cluster"]
 CovKwds = Mapping[str, Any]
 
 _FINER = Note("Cluster on a finer column, or use ", option("cov_type", "HC0"), ".")
@@ -21,6 +21,7 @@ _DESCRIPTIONS = {
     "nonrobust": "Standard errors come from the observed information.",
     "expected": "Standard errors come from the expected information.",
     "HC0": "Standard errors are robust (sandwich).",
+    "HC1": "Standard errors are robust (sandwich); as in statsmodels, HC1 is HC0.",
     "cluster": "Standard errors are robust to correlation within {count} clusters.",
 }
 
@@ -60,8 +61,16 @@ class Covariance:
                 *(f"{family.name} does not compute ", option("cov_type", kind)),
                 ". Choose from 'nonrobust', 'HC0', 'cluster'.",
             )
+        if kind == "expected" and problem.spec.sampled:
+            raise UnsupportedError(
+                "With ",
+                SAMPLING,
+                " errors are a sandwich. Leave out ",
+                option("cov_type", kind),
+                ".",
+            )
         if not cov_kwds:
-            return cls(kind)
+            return cls("HC0" if problem.spec.sampled and kind == "nonrobust" else kind)
         rows = problem.sample.rows
         source = number(rows.table.per_row(cov_kwds["groups"], "The cluster"))[0]
         count = int(rows.clusters(source, problem.used).max()) + 1
@@ -75,7 +84,7 @@ class Covariance:
 
     @property
     def robust(self) -> bool:
-        return self.kind in ("HC0", "cluster")
+        return self.kind in ("HC0", "HC1", "cluster")
 
     @property
     def description(self) -> str:
@@ -91,17 +100,22 @@ class Covariance:
         )
         return [InferenceWarning(message, _FINER)]
 
-    def outer(self, scores: Array, sample: Sample, groups: Array) -> Array:
+    def outer(
+        self, scores: Array, sample: Sample, groups: Array, parameters: int | None = None
+    ) -> Array:
         """The variance of the weighted sum of these groups' scores.
 
-        That is Σ w·s·s′, or over G clusters Σ (Σ w·s)(Σ w·s)′ · G/(G−1) · (n−1)/(n−k).
+        That is Σ w·s·s′, or over G clusters Σ (Σ w·s)(Σ w·s)′ · G/(G−1) · (n−1)/(n−k),
+        where k is the number of `parameters`: by default, of columns.
         """
         weights, clusters = sample.rows.weights[groups], self.clusters(sample, groups)
+        if sample.rows.sampling is not None:
+            scores = scores * sample.rows.sampling[groups, None]
         if clusters is None:
             return (scores.T * weights) @ scores
         sums = np.array([np.bincount(clusters, weights * score) for score in scores.T])
         count, nobs = sums.shape[1], weights.sum()
-        factor = count / (count - 1) * (nobs - 1) / max(nobs - scores.shape[1], 1)
+        factor = count / (count - 1) * (nobs - 1) / max(nobs - (parameters or scores.shape[1]), 1)
         return sums @ sums.T * (factor if self.use_correction else 1)
 
 

@@ -34,10 +34,16 @@ class FitOptions:
     cov_kwds: CovKwds | None = None
     firth: bool = False
     normalize: bool = True
+    augmented: bool = False
+    use_t: bool = False
+    full_output: bool = True
+    tol: float | None = None
+    callback: Callable[[Array], object] | None = None
 
     def lasting(self) -> "FitOptions":
         """Those that a refit should repeat."""
-        return replace(self, start_params=None, disp=False, cov_type="nonrobust", cov_kwds=None)
+        once = replace(self, start_params=None, disp=False, callback=None)
+        return replace(once, cov_type="nonrobust", cov_kwds=None)
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,12 @@ class Estimate:
     @property
     def bse(self) -> Array:
         return np.sqrt(np.diag(self.cov))
+
+    @property
+    def df_inference(self) -> int:
+        """The degrees of freedom of t and F: one less than the clusters, if there are any."""
+        clusters = self.covariance.count
+        return clusters - 1 if clusters else self.spec.counts.used - len(self.params)
 
     @property
     def spread(self) -> Spread:

@@ -3,18 +3,34 @@
 import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from numbers import Real
 from typing import ClassVar, get_args
 
-from .._common import Array, check_choice
+from .._common import Array, check_choice, plural
 from .._notes import FIRTH, Note, model
-from ..data.groups import PAIR, Groups
+from ..data.groups import PAIR
 from ..data.sample import Sample
-from ..exceptions import UnsupportedError
+from ..exceptions import PairProbitError, UnsupportedError
 from ..numerics.likelihood import Likelihood
 from ..numerics.links import Link
 from .estimate import Estimate, FitOptions, Method
 from .fitting import maximum_likelihood
-from .problem import Problem, Spec
+from .problem import Members, Problem, Spec
+
+
+def set_shapes(estimate: Estimate) -> tuple[int, int, int]:
+    """The least and greatest size of a set, and how many have several positives; zeros if the
+    rows were removed before anyone asked.
+    """
+
+    def count() -> tuple[int, int, int]:
+        if estimate.data is None:
+            return 0, 0, 0
+        sample = estimate.sample
+        sizes = sample.groups.sizes[sample.groups.sizes > 0]
+        return int(sizes.min()), int(sizes.max()), int(sample.rows.weights @ (sample.positives > 1))
+
+    return estimate.recall("set shapes", count)
 
 
 @dataclass(frozen=True)
@@ -28,22 +44,35 @@ class Family(ABC):
 
     regression: ClassVar[bool] = True  # whether the parameters are coefficients of the design
     conditional: ClassVar[bool] = True  # whether whatever a group's members share cancels
+    ranges: ClassVar[dict[str, tuple[float, float]]] = {}  # within which intervals are kept
     extras: ClassVar[tuple[str, ...]] = ()  # parameters after the coefficients, each 0 or more
-    takes_firth: ClassVar[bool] = False
-    separation_remedy: ClassVar[Note] = Note("Drop or coarsen the term.")
 
     @property
     def title(self) -> str:
         return " ".join(re.findall("[A-Z][a-z]+", self.name))
 
     @property
+    def odds(self) -> bool:
+        """Whether the parameters are log odds ratios."""
+        return self.regression and self.link.name == "logit"
+
+    @property
     def has_information(self) -> bool:
-        """Whether the likelihood computes its expected information."""
+        """Whether the likelihood computes its expected information, and so Firth's penalty."""
         return False
 
     @property
     def unit(self) -> str:
         return "pair" if self.largest == PAIR else "set"
+
+    @property
+    def separation_remedy(self) -> Note:
+        if self.has_information:
+            return Note(
+                "Use ", FIRTH, " for a finite estimate and interval, or drop or coarsen the term."
+            )
+        other = model("probit" if self.unit == "pair" else "set-logit")
+        return Note("Drop or coarsen a term, or use ", other, " with ", FIRTH, ".")
 
     @abstractmethod
     def pose(self, sample: Sample) -> Problem:
@@ -54,16 +83,32 @@ class Family(ABC):
         """The likelihood of the used groups, with every column of the design."""
 
     @abstractmethod
-    def mean(self, spec: Spec, params: Array, x: Array, groups: Groups) -> Array:
-        """The predicted probability of rows with design `x`."""
+    def margin(self, spec: Spec, params: Array, members: Members) -> Array:
+        """Each member's predicted probability, on the scale of `response`; NaN if there is none."""
+
+    @property
+    def response(self) -> Link:
+        return self.link
 
     def check(self, options: FitOptions) -> None:
         """Refuse any option that cannot be honoured."""
         check_choice("method", options.method, get_args(Method))
-        if options.firth and not self.takes_firth:
+        if options.callback is not None and not callable(options.callback):
+            raise PairProbitError("callback must be a function of the parameters.")
+        if options.tol is not None and not (isinstance(options.tol, Real) and options.tol > 0):
+            raise PairProbitError(f"tol must be a positive number, not {options.tol!r}.")
+        if options.firth and not self.has_information:
             raise UnsupportedError(
-                *(FIRTH, " is only for ", model("probit"), " and ", model("logit")),
-                ": the penalty is computed for a binary regression, which only they reduce to.",
+                *(
+                    FIRTH,
+                    " is only for ",
+                    model("probit"),
+                    ", ",
+                    model("logit"),
+                    " and ",
+                    model("set-logit"),
+                ),
+                ": the penalty needs the expected information, which the others do not have.",
             )
 
     def estimate(self, problem: Problem, options: FitOptions) -> Estimate:
@@ -75,8 +120,19 @@ class Family(ABC):
 
     def facts(self, estimate: Estimate) -> dict[str, str]:
         """Its own entries for the head of the summary."""
-        return {}
+        if self.unit == "pair" or not set_shapes(estimate)[1]:
+            return {}
+        low, high, _ = set_shapes(estimate)
+        return {"Set sizes": f"{low:,}" if low == high else f"{low:,} to {high:,}"}
 
     def notes(self, estimate: Estimate) -> list[Note]:
         """Its own remarks for the foot of the summary."""
-        return []
+        if self.unit == "pair" or not (several := set_shapes(estimate)[2]):
+            return []
+        return [
+            Note(
+                f"{plural(several, 'set')} {'has' if several == 1 else 'have'} several positives. "
+                "If each set should have one case, its id may repeat across sites: write '| "
+                "site:set'."
+            )
+        ]

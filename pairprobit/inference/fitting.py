@@ -2,18 +2,20 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from .._common import Array, listing, plural, whole_number
-from .._notes import FIRTH, TABLE, Note, model
+from .._notes import FIRTH, SAMPLING, Note
 from ..exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
     PairProbitError,
     SeparationError,
+    UnsupportedError,
 )
 from ..numerics.newton import MAXITER, Objective, Optimum, maximise
 from .covariance import Covariance, invert
@@ -22,6 +24,7 @@ from .problem import Problem, Spec
 
 # A finite maximum is nearly always found within this many steps, and then certifies itself.
 _PILOT_STEPS = 15
+_FEW_UNITS = 2000
 
 
 def checked_params(spec: Spec, params: Params, name: str = "params") -> Array:
@@ -36,13 +39,17 @@ def checked_params(spec: Spec, params: Params, name: str = "params") -> Array:
     return values
 
 
-def _delegate(objective: Objective, start: Array, nobs: int, options: FitOptions) -> Array:
+def _delegate(objective: Objective, start: Array, spec: Spec, options: FitOptions) -> Array:
     """Where one of statsmodels' optimisers ends."""
     adaptor = LikelihoodModel(np.zeros(1))
     adaptor.loglike, adaptor.score, adaptor.hessian = (
-        lambda theta, part=part: objective(theta)[part] / nobs for part in range(3)
+        lambda theta, part=part: objective(theta)[part] / spec.counts.used for part in range(3)
     )
-    extra = {"niter": 5, "seed": 0} if options.method == "basinhopping" else {}
+    extra: dict[str, object] = {"niter": 5, "seed": 0} if options.method == "basinhopping" else {}
+    if (callback := options.callback) is not None:
+        extra["callback"] = lambda theta, *_: (
+            callback(spec.transform @ np.atleast_1d(theta)) and None
+        )
     steps = 2000 if options.maxiter is None else int(options.maxiter)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Newton's method judges convergence afterwards
@@ -50,30 +57,63 @@ def _delegate(objective: Objective, start: Array, nobs: int, options: FitOptions
     return np.atleast_1d(found.params) if np.isfinite(found.params).all() else start
 
 
-def _print_step(step: int, theta: Array, value: float) -> None:
-    print(f"Newton step {step}: log-likelihood {value:.8f}")
+def _watch(
+    spec: Spec, options: FitOptions, number: int, theta: Array, step: Array, value: float
+) -> bool:
+    """Report a Newton step, and say whether it moved no parameter by as much as `tol`."""
+    if options.disp:
+        print(f"Newton step {number}: log-likelihood {value:.8f}")
+    if options.callback is not None:
+        options.callback(spec.transform @ theta)
+    return options.tol is not None and np.abs(spec.transform @ step).max() < options.tol
 
 
-def _climb(problem: Problem, pilot: Optimum, options: FitOptions) -> Optimum:
+def _head_start(problem: Problem) -> Array | None:
+    """In a large study, the estimate from a few thousand of its units.
+
+    If those have a finite maximum then so has the whole, for any direction that separated it would
+    separate them. None if they do not prove that, or lead to the edge of a parameter's range.
+    """
+    working, spec = problem.working, problem.spec
+    step = len(working.weights) // max(_FEW_UNITS, 100 * spec.coefficients)
+    if step < 4:
+        return None
+    few = working.thinned(step | 1)  # an odd step, lest two kinds of unit alternate
+    pilot = maximise(few.guide, np.zeros(spec.coefficients), _PILOT_STEPS, value_only=True)
+    if not (pilot.converged and few.guide.certifies(pilot.theta)):
+        return None
+    if few is few.guide:
+        return pilot.theta
+    found = few.finish(maximise(few, few.start(pilot), value_only=True), pilot)
+    usable = found and found.converged and free_parameters(spec, found.theta) == len(found.theta)
+    return found.theta if found and usable else None
+
+
+def _climb(problem: Problem, start: Array, pilot: Optimum | None, options: FitOptions) -> Optimum:
     spec, working = problem.spec, problem.working
     steps = MAXITER if options.maxiter is None else whole_number("maxiter", options.maxiter, 0)
     objective = working.penalised if options.firth else working
-    plain = options.start_params is None and options.method == "newton" and not options.disp
-    if plain and objective is working.guide and pilot.converged and pilot.iterations <= steps:
+    watched = options.disp or options.callback is not None or options.tol is not None
+    plain = options.start_params is None and options.method == "newton" and not watched
+    if (
+        pilot
+        and plain
+        and objective is working.guide
+        and pilot.converged
+        and pilot.iterations <= steps
+    ):
         return pilot
-    if options.start_params is None:
-        start = working.start(pilot)
-    else:
+    if options.start_params is not None:
         given = checked_params(spec, options.start_params, "start_params")
         start = np.append(spec.basis.theta(given[: spec.coefficients]), given[spec.coefficients :])
     if options.method != "newton":
-        start = _delegate(objective, start, spec.counts.used, options)
-    found = maximise(objective, start, steps, _print_step if options.disp else None)
+        start = _delegate(objective, start, spec, options)
+    found = maximise(objective, start, steps, partial(_watch, spec, options) if watched else None)
     if (highest := working.finish(found, pilot)) is None:
         raise SeparationError(
-            "sigma runs to infinity: in every discordant pair, the member with the higher index is "
-            "the positive one, so the data fit best with no error within a pair. Use ",
-            *(model("probit"), " with ", FIRTH, ", or ", TABLE, "."),
+            f"sigma runs to infinity: in every discordant {spec.family.unit}, the positives have "
+            "the higher index, so the data fit best with no error but the shared one. ",
+            spec.family.separation_remedy,
         )
     return highest
 
@@ -112,13 +152,20 @@ def inverse_information(spec: Spec, theta: Array, information: Array) -> Array:
 def maximum_likelihood(problem: Problem, options: FitOptions) -> Estimate:
     spec, working, firth = problem.spec, problem.working, bool(options.firth)
     covariance = Covariance.requested(problem, options.cov_type, options.cov_kwds)
-    pilot = maximise(working.guide, np.zeros(spec.coefficients), _PILOT_STEPS)
-    columns = problem.separating(pilot.theta)
-    separated = [spec.names[j] for j in [j for j in columns if j >= spec.intercept] or columns]
+    if firth and spec.sampled:
+        raise UnsupportedError(
+            *(FIRTH, " does not go with ", SAMPLING),
+            ", since the penalty's pull would depend on their scale. Leave one out.",
+        )
+    start, pilot, separated = _head_start(problem), None, []
+    if start is None:
+        pilot = maximise(working.guide, np.zeros(spec.coefficients), _PILOT_STEPS)
+        start, columns = working.start(pilot), problem.separating(pilot.theta)
+        separated = [spec.names[j] for j in [j for j in columns if j >= spec.intercept] or columns]
     if separated and (covariance.robust or not firth):
         raise _separation_error(spec, separated, firth)
 
-    peak = _climb(problem, pilot, options)
+    peak = _climb(problem, start, pilot, options)
     theta = peak.theta
     plain = working(theta) if firth else peak
     information = working.information(theta) if covariance.kind == "expected" else None

@@ -107,14 +107,18 @@ def chi2_result(statistic: float | Array, df: int) -> ContrastResults:
 
 
 def term_table(
-    params: Array, spread: Spread, tests: Sequence[tuple[str, Array, Array]]
+    params: Array, spread: Spread, tests: Sequence[tuple[str, Array, Array]], df_denom: int | None
 ) -> WaldTestResults:
-    rows = []
-    for _, matrix, target in tests:
-        statistic, df = spread.wald(matrix, matrix @ params - target)
-        rows.append((statistic, stats.chi2.sf(statistic, df), df))
-    table = pd.DataFrame(rows, [t[0] for t in tests], ["statistic", "pvalue", "df_constraint"])
-    return WaldTestResults(None, "chi2", None, table=table)
+    """χ² tests, or given `df_denom`, F tests."""
+    values, df = np.transpose([spread.wald(m, m @ params - target) for _, m, target in tests])
+    table = pd.DataFrame(
+        {"statistic": values, "pvalue": stats.chi2.sf(values, df)}, [t[0] for t in tests]
+    )
+    table["df_constraint"] = df.astype(int)
+    if df_denom is None:
+        return WaldTestResults(None, "chi2", None, table=table)
+    table = table.assign(statistic=values / df, pvalue=stats.f.sf(values / df, df, df_denom))
+    return WaldTestResults(None, "F", None, table=table.assign(df_denom=df_denom))
 
 
 def pairwise(

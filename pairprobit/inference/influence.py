@@ -1,4 +1,4 @@
-"""How much each discordant pair matters to a conditional fit."""
+"""How much each discordant pair or set matters to a conditional fit."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._common import Array
 from ..exceptions import UnsupportedError
-from ..numerics.likelihood import BinaryLikelihood
+from ..numerics.likelihood import BinaryLikelihood, Likelihood
 from . import bootstrap
 from .covariance import invert
 from .estimate import Estimate
@@ -15,16 +15,16 @@ from .estimate import Estimate
 
 @dataclass(frozen=True)
 class Influence:
-    """Diagnostics indexed by pair id. With frequency weights, they are for one copy of a pair.
+    """Diagnostics by the id of the pair or set. With frequency weights, they are for one copy.
 
-    Concordant pairs have no influence and are not listed.
+    Concordant ones have no influence and are not listed.
 
     Attributes
     ----------
     leverage : Series
-        The diagonal of the hat matrix, with the expected information as weights.
+        Its share of the information: for a pair, the diagonal of the hat matrix.
     resid, resid_pearson, resid_deviance : Series
-        Positive where the treated member was the positive one.
+        From the fitted chance of the outcomes seen, and positive where these favour the treatment.
     dfbeta : DataFrame
         The estimates less those without the pair; NaN if there are none without it.
     cooks_distance : Series
@@ -46,65 +46,81 @@ class Influence:
 
     def __repr__(self) -> str:
         top = self.summary_frame().nlargest(5, "cooks_distance").round(4).to_string()
-        return f"The most influential of {len(self.leverage):,} discordant pairs\n{top}"
+        return f"The most influential of {len(self.leverage):,} discordant pairs or sets\n{top}"
 
 
-def _binary(estimate: Estimate) -> BinaryLikelihood:
-    if not isinstance(working := estimate.problem.working, BinaryLikelihood):
-        raise UnsupportedError(
-            "Residuals and influence are for the conditional pair models, in which each pair has "
-            "one binary residual. Compare predict() with the outcomes, or fit without a set."
-        )
-    return working
-
-
-def residuals(estimate: Estimate) -> pd.DataFrame:
-    working, problem = _binary(estimate), estimate.problem
-    index = working.rows @ estimate.theta
-    sign = np.where(
-        problem.likelihood.rows[:, estimate.spec.design.treatment.columns[0]] < 0, -1, 1
-    )
-    seen, unseen = working.link.log_cdf(index)[0], working.link.log_cdf(-index)[0]
+def _residuals(estimate: Estimate) -> pd.DataFrame:
+    problem = estimate.problem
+    seen, scores = problem.natural.units(estimate.params)
+    seen = np.minimum(seen, 0)
+    sign, unseen = np.where(scores[:, estimate.spec.treatment[0]] < 0, -1, 1), -np.expm1(seen)
     columns = {
-        "resid": sign * np.exp(unseen),
-        "resid_pearson": sign * np.exp(np.minimum((unseen - seen) / 2, 700)),
+        "resid": sign * unseen,
+        "resid_pearson": sign * np.sqrt(unseen) * np.exp(np.minimum(-seen / 2, 700)),
         "resid_deviance": sign * np.sqrt(-2 * seen),
     }
     return pd.DataFrame(columns, problem.ids)
 
 
-def influence(estimate: Estimate, refit: bool | None) -> Influence:
-    working, theta, firth = _binary(estimate), estimate.theta, estimate.options.firth
+def pair_residuals(estimate: Estimate) -> pd.DataFrame:
+    if estimate.spec.family.unit != "pair":
+        raise UnsupportedError(
+            "A set has no single residual. Compare predict() with the outcomes, or use "
+            "get_influence()."
+        )
+    return _residuals(estimate)
+
+
+def _one_step(working: Likelihood, theta: Array, own: Array) -> tuple[Array, Array]:
+    """Each unit's leverage, and the Newton step that its absence would undo; NaN if without it
+    there is no information on some direction. `own` is the weight of one copy.
+    """
+    information = -working(theta).hessian
+    if isinstance(working, BinaryLikelihood):  # its curvature has rank one (Sherman and Morrison)
+        rows, index = working.rows, working.index(theta)
+        spread = ((rows @ invert(working.information(theta))) * rows).sum(axis=1)
+        _, slope, curvature = own * np.array(working.link.log_cdf(index))
+        pull = rows @ invert(information)
+        remaining = 1 + curvature * (pull * rows).sum(axis=1)
+        change = pull * (slope / np.where(remaining > 1e-9, remaining, np.nan))[:, None]
+        return own * spread * np.exp(working.link.log_information(index)[0]), change
+    steps = 1e-4 * np.eye(len(theta))
+    falls = np.stack([working.units(theta - s)[1] - working.units(theta + s)[1] for s in steps], -1)
+    shares = invert(information) @ falls * (own / 2e-4)[:, None, None]
+    remaining = np.eye(len(theta)) - shares
+    lost = np.linalg.det(remaining) < 1e-6
+    remaining[lost] = np.eye(len(theta))
+    pull = own[:, None] * working.units(theta)[1] @ invert(information)
+    change = np.linalg.solve(remaining, pull[..., None])[..., 0]
+    return np.einsum("sii->s", shares), np.where(lost[:, None], np.nan, change)
+
+
+def influence(estimate: Estimate, refit: bool | None, n_jobs: int | None = None) -> Influence:
+    spec, firth = estimate.spec, estimate.options.firth
+    if not (spec.family.conditional and spec.family.regression):
+        raise UnsupportedError(
+            "Influence measures are for the conditional models. To see how much a "
+            f"{spec.family.unit} matters here, fit without it."
+        )
     if not estimate.converged or (firth and refit is False):
         raise UnsupportedError("Influence needs a fit that converged, and refits if penalised.")
-    weights, transform = estimate.problem.weights, estimate.spec.transform
-    rows = working.rows
-    index = rows @ theta
-    spread = ((rows @ invert(working.information(theta))) * rows).sum(axis=1)
-    leverage = spread * np.exp(working.link.log_information(index)[0])
-    information = -working(theta).hessian
-    # One Newton step with the pair's own curvature taken out (Sherman and Morrison).
-    _, slope, curvature = working.link.log_cdf(index)
-    pull = rows @ invert(information)
-    remaining = 1 + curvature * (pull * rows).sum(axis=1)
-    change = pull * (slope / np.where(remaining > 1e-9, remaining, np.nan))[:, None]
+    working, theta, copies = estimate.problem.working, estimate.theta, estimate.problem.frequencies
+    leverage, change = _one_step(working, theta, working.weights / copies)
+    information, units = -working(theta).hessian, np.arange(len(copies))
 
     def distance() -> Array:
         return np.nan_to_num(((change @ information) * change).sum(axis=1) / len(theta), nan=np.inf)
 
-    if refit or firth:
-        chosen = np.arange(len(rows))
-    else:  # the step falls short just where it matters, for the most influential pairs
-        chosen = np.argsort(-distance())[: 0 if refit is False else min(100, 200_000 // len(rows))]
-    for i in chosen:
-        estimates = bootstrap.refit(
-            estimate, weights - (np.arange(len(rows)) == i), estimate.options
-        )
-        change[i] = np.linalg.solve(transform, estimate.params - estimates)
-    frame = residuals(estimate)
+    # The step falls short just where it matters, for the most influential units.
+    affordable = 0 if refit is False else min(100, 200_000 // len(working.rows))
+    chosen = units if refit or firth else np.argsort(-distance())[:affordable]
+    without = (copies - (units == i) for i in chosen)
+    estimates = bootstrap.refits(estimate, without, len(chosen), estimate.options, n_jobs)
+    change[chosen] = np.linalg.solve(spec.transform, (estimate.params - estimates).T).T
+    frame = _residuals(estimate)
     return Influence(
         leverage=pd.Series(leverage, frame.index),
-        dfbeta=pd.DataFrame(change @ transform.T, frame.index, estimate.spec.names),
+        dfbeta=pd.DataFrame(change @ spec.transform.T, frame.index, spec.names),
         cooks_distance=pd.Series(distance(), frame.index),
         **dict(frame.items()),
     )

@@ -8,11 +8,10 @@ import pandas as pd
 from scipy import special
 
 from .._common import Array, check_choice, check_fraction
-from .._notes import interval
+from .._notes import model
 from ..exceptions import UnsupportedError
-from ..numerics.binomial import exact_lower
 from ..numerics.links import critical_value
-from . import profile
+from . import exact, profile
 from .estimate import Chosen, Estimate
 
 Interval = Literal["wald", "profile", "exact"]
@@ -22,16 +21,31 @@ COLUMNS = ["estimate", "std_err", "ci_lower", "ci_upper"]  # of every table of e
 
 
 def default_method(estimate: Estimate) -> Interval:
-    usable = estimate.converged and not estimate.covariance.robust
+    usable = estimate.converged and not (estimate.covariance.robust or estimate.options.use_t)
     return "profile" if estimate.options.firth and usable else "wald"
 
 
+def critical(estimate: Estimate, alpha: float) -> float:
+    """How many standard errors a Wald interval reaches."""
+    if estimate.options.use_t:
+        return -special.stdtrit(estimate.df_inference, alpha / 2)
+    return critical_value(alpha)
+
+
+def two_sided(estimate: Estimate, ratios: Array) -> Array:
+    """The p-values of estimates that lie so many standard errors from zero."""
+    tail = partial(special.stdtr, estimate.df_inference) if estimate.options.use_t else special.ndtr
+    return 2 * tail(-np.abs(ratios))
+
+
 def _wald(estimate: Estimate, j: int, alpha: float) -> Limits:
-    value, half = estimate.params[j], critical_value(alpha) * estimate.bse[j]
+    value, half = estimate.params[j], critical(estimate, alpha) * estimate.bse[j]
     if j < estimate.spec.coefficients:
-        return value - half, value + half
+        low, high = estimate.spec.family.ranges.get(estimate.spec.names[j], (-np.inf, np.inf))
+        return tuple(np.clip([value - half, value + half], low, high))
     if value == 0:
-        return 0.0, profile.limit(estimate, j, alpha, 1) if estimate.converged else np.nan
+        usable = estimate.converged and not estimate.spec.sampled
+        return 0.0, profile.limit(estimate, j, alpha, 1) if usable else np.nan
     # For sigma, work on Fisher's z of the correlation, which is log(1 + 2σ²)/2.
     spread = 1 + 2 * value**2
     z = np.clip(np.log(spread) / 2 + np.array([-half, half]) * 2 * value / spread, 0, 300)
@@ -43,42 +57,13 @@ def _profile(estimate: Estimate, j: int, alpha: float) -> Limits:
     return profile.limit(estimate, j, alpha, -1), profile.limit(estimate, j, alpha, 1)
 
 
-def split(estimate: Estimate) -> tuple[float, float] | None:
-    """In a conditional pair model of a binary treatment, how many discordant pairs favour it and
-    how many do not; otherwise None.
-    """
-
-    def count() -> tuple[float, float] | None:
-        if not estimate.sample.binary:
-            return None
-        likelihood = estimate.problem.likelihood
-        gap = likelihood.rows[:, estimate.spec.design.treatment.columns[0]]
-        return float(likelihood.weights @ (gap > 0)), float(likelihood.weights @ (gap < 0))
-
-    family = estimate.spec.family
-    paired = estimate.found is not None and family.conditional and family.unit == "pair"
-    return estimate.recall("split", count) if paired else None
-
-
-def _exact(estimate: Estimate, j: int, alpha: float) -> Limits:
-    counts = split(estimate)
-    if counts is None or len(estimate.params) > 1:
-        raise UnsupportedError(
-            "An exact interval needs a conditional pair model whose only term is a binary ",
-            *("treatment. Use ", interval("profile"), " for a likelihood model."),
-        )
-    profile.require_likelihood(estimate, "An exact interval")
-    (wins, losses), quantile = counts, estimate.spec.family.link.quantile
-    return quantile(exact_lower(wins, losses, alpha)), -quantile(exact_lower(losses, wins, alpha))
-
-
 def conf_int(
     estimate: Estimate, alpha: float, cols: Chosen | None = None, method: Interval | None = None
 ) -> pd.DataFrame:
     check_fraction("alpha", alpha)
     method = default_method(estimate) if method is None else method
     check_choice("method", method, get_args(Interval))
-    find = {"wald": _wald, "profile": _profile, "exact": _exact}[method]
+    find = {"wald": _wald, "profile": _profile, "exact": exact.limits}[method]
     names = estimate.spec.names
     chosen = estimate.positions(names if cols is None else cols)
     limits = [
@@ -88,21 +73,56 @@ def conf_int(
     return pd.DataFrame(limits, [names[j] for j in chosen], dtype=float)
 
 
-def pvalues(estimate: Estimate) -> Array:
-    if default_method(estimate) == "profile":
-        deviances = (profile.deviance(estimate, j, 0.0) for j in range(len(estimate.params)))
-        return estimate.recall("pvalues", lambda: special.chdtrc(1, list(deviances)))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        found = 2 * special.ndtr(-np.abs(estimate.params / estimate.bse))
-    if estimate.spec.family.extras:
-        found[-1] = profile.sigma_test(estimate).pvalue
-    return found
+def pvalues(estimate: Estimate, method: Interval | None = None) -> Array:
+    """Those that agree with the intervals of this method."""
+    method, spec = method or default_method(estimate), estimate.spec
+    if method == "exact":
+        return np.array([exact.pvalue(estimate)])
+    if method == "profile":
+        deviances = (profile.deviance(estimate, j, 0.0) for j in range(spec.coefficients))
+        found = estimate.recall("pvalues", lambda: special.chdtrc(1, list(deviances)))
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = two_sided(estimate, estimate.params / estimate.bse)[: spec.coefficients]
+    if not spec.family.extras:
+        return found
+    return np.append(found, np.nan if spec.sampled else profile.sigma_test(estimate).pvalue)
+
+
+def table(
+    estimate: Estimate, alpha: float, method: Interval | None = None, odds_ratios: bool = False
+) -> pd.DataFrame:
+    """A row for each parameter."""
+    if odds_ratios and not estimate.spec.family.odds:
+        raise UnsupportedError(
+            f"The estimates of {estimate.spec.family.name} are not log odds ratios, so their ",
+            *(
+                "exponentials are not odds ratios. Fit ",
+                model("logit"),
+                " or ",
+                model("set-logit"),
+                ".",
+            ),
+        )
+    limits, values, errors = conf_int(estimate, alpha, method=method), estimate.params, estimate.bse
+    columns = [*COLUMNS, "pvalue"]
+    if odds_ratios:
+        with np.errstate(over="ignore"):
+            values, errors, limits = np.exp(values), np.exp(values) * errors, np.exp(limits)
+        columns[0] = "odds_ratio"
+    numbers = np.column_stack([values, errors, limits, pvalues(estimate, method)])
+    return pd.DataFrame(numbers, estimate.spec.names, columns)
 
 
 def wald_is_doubtful(estimate: Estimate) -> bool:
     """Whether a conditional fit shows Wald intervals with too few discordant groups for them."""
     if estimate.found is None or not estimate.spec.family.conditional:
         return False
-    few = estimate.spec.counts.used < max(30, 10 * len(estimate.params))
-    one_sided = min(split(estimate) or [np.inf]) < 5
+    counts = estimate.spec.counts
+    # A set with many members of each outcome is worth as many pairs.
+    worth = (
+        counts.used if estimate.data is None else estimate.sample.matchable(estimate.problem.used)
+    )
+    few = estimate.recall("worth", lambda: worth) < max(30, 10 * len(estimate.params))
+    one_sided = min(exact.split(estimate) or [np.inf]) < 5
     return (few or one_sided) and default_method(estimate) == "wald"

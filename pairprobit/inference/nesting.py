@@ -18,12 +18,14 @@ def _members(problem: Problem, ids: pd.Index, shared: list[str]) -> tuple[Array,
     codes = groups.codes[rows]
     place = ids.get_indexer(pd.Index(groups.ids, tupleize_cols=False))[codes]
     ties = [sample.x[rows, sample.design.names.index(name)] for name in shared]
+    ties += [] if sample.offset is None else [sample.offset[rows]]
     order = np.lexsort([*ties, sample.y[rows], place])
     rows, codes = rows[order], codes[order]
     x = with_constant(sample.x[rows], spec.intercept)
     if spec.family.conditional:
         x = x - sample.x[rows[np.searchsorted(place[order], place[order])]]
-    identity = np.array([place[order], sample.y[rows], sample.rows.weights[codes]])
+    offset = np.zeros(len(rows)) if sample.offset is None else sample.offset[rows]
+    identity = np.array([place[order], sample.y[rows], sample.weights[codes], offset])
     return identity, spec.basis.apply(x)
 
 
@@ -38,8 +40,8 @@ def nesting_constraints(full: Estimate, reduced: Estimate) -> Array:
     if not np.array_equal(ours, theirs):
         raise PairProbitError(
             f"The fits rest on different {large.family.unit}s ({large.counts.used:,} and "
-            f"{small.counts.used:,}), or on other outcomes or weights, often because a covariate "
-            "has missing values. Fit both to the same rows, or test the term by its name."
+            f"{small.counts.used:,}), or on other outcomes, offsets or weights, often because a "
+            "covariate has missing values. Fit both to the same rows, or test the term by its name."
         )
     inside = np.linalg.lstsq(wide, narrow, rcond=None)[0]
     if len(small.names) >= len(large.names) or np.abs(wide @ inside - narrow).max() > 1e-5:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._common import Array
 from ..data.design import Design
+from ..data.groups import Groups
 from ..data.sample import Sample
 from ..exceptions import UnsupportedError
 from ..numerics.basis import Basis
@@ -21,6 +22,14 @@ if TYPE_CHECKING:
 
 def with_constant(x: Array, intercept: bool) -> Array:
     return np.vstack([np.ones(len(x)), x.T]).T if intercept else x
+
+
+class Members(NamedTuple):
+    """Rows to predict for."""
+
+    x: Array
+    offset: Array | None
+    groups: Groups
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,7 @@ class Spec:
     counts: SampleCounts
     warnings: list[Warning]
     intercept: bool = False
+    sampled: bool = False  # whether there are sampling weights
 
     @classmethod
     def of(
@@ -54,7 +64,8 @@ class Spec:
         intercept: bool = False,
     ) -> "Spec":
         labels = sample.design, sample.outcome, sample.formula, sample.group_columns
-        return cls(family, *labels, names, basis, counts, warnings, intercept)
+        sampled, warnings = sample.rows.sampling is not None, [*sample.warnings, *warnings]
+        return cls(family, *labels, names, basis, counts, warnings, intercept, sampled)
 
     @property
     def coefficients(self) -> int:
@@ -90,9 +101,13 @@ class Spec:
         """Rows of the design, with a column for each coefficient."""
         return self.basis.select(with_constant(x, self.intercept)) if self.family.regression else x
 
-    def index(self, params: Array, x: Array) -> Array:
+    def index(self, params: Array, x: Array, offset: Array | None = None) -> Array:
         """The linear index of rows of the design."""
-        return self.exog(x) @ params[: self.coefficients]
+        return self.exog(x) @ params[: self.coefficients] + (0 if offset is None else offset)
+
+    @property
+    def contrast_note(self) -> list[str]:
+        return self.design.contrast_note(self.names if self.family.regression else None)
 
     def without_data(self, sample: Sample) -> "Spec":
         """Without any of the formula's functions that hold an array as long as the sample."""
@@ -111,6 +126,10 @@ class Problem:
 
     @property
     def weights(self) -> Array:
+        return self.likelihood.weights
+
+    @property
+    def frequencies(self) -> Array:
         return self.sample.rows.weights[self.used]
 
     @property

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._common import Array
-from .._notes import Remedy, interval, option
+from .._notes import SAMPLING, Remedy, interval, option
 from ..exceptions import PairProbitError, UnsupportedError
 from ..numerics.links import critical_value
 from ..numerics.newton import Objective, Optimum, maximise
@@ -25,10 +25,20 @@ from .records import HypothesisTest
 _PLATEAU = 100
 
 
+def refuse_sampled(estimate: Estimate, what: str) -> None:
+    if estimate.spec.sampled:
+        raise UnsupportedError(
+            f"{what} does not hold with ",
+            SAMPLING,
+            ", which leave no true likelihood. Use Wald inference.",
+        )
+
+
 def require_likelihood(estimate: Estimate, what: str) -> None:
     """Refuse inference from the likelihood itself when it would mislead."""
     if estimate.found is None:
         raise UnsupportedError("This estimator has no likelihood. Use ", interval("wald"), ".")
+    refuse_sampled(estimate, what)
     if estimate.covariance.robust:
         raise UnsupportedError(
             *(f"{what} would ignore ", option("cov_type", estimate.covariance.kind)),
@@ -118,6 +128,7 @@ def llnull(estimate: Estimate) -> float:
 
 def null_test(estimate: Estimate) -> HypothesisTest:
     """The likelihood-ratio test against that null; penalised if the fit is."""
+    refuse_sampled(estimate, "A likelihood-ratio test")
 
     def statistic() -> float:
         null = _null_value(estimate, estimate.objective) if estimate.options.firth else None
@@ -129,6 +140,7 @@ def null_test(estimate: Estimate) -> HypothesisTest:
 
 def sigma_test(estimate: Estimate) -> HypothesisTest:
     """The likelihood-ratio test of sigma = 0, against an even mixture of 0 and χ²(1)."""
+    refuse_sampled(estimate, "The test of sigma")
     coefficients, sigma = estimate.theta[:-1], estimate.theta[-1]
 
     def against_pooled() -> float:

@@ -4,18 +4,20 @@ import inspect
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._common import Array, Data, Label, Missing, PerRow, listing, warn
 from .._saving import Saved
-from ..data import sources
+from ..data import arrays, sources
 from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..data.scope import EvalEnv
-from ..exceptions import UnsupportedError
+from ..exceptions import PairProbitError, UnsupportedError
 from ..inference.estimate import Estimate, FitOptions
 from ..inference.family import Family
 from ..inference.problem import Problem, Spec, present
+from .refusals import OF_MODELS, refusing
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,17 @@ class _Names:
     param_names: list[str]
     cov_names: list[str]
 
+    @property
+    def orig_exog(self) -> pd.DataFrame:
+        """Only the columns' names, which is what stargazer reads."""
+        return pd.DataFrame(columns=self.xnames)
 
+
+class _MisplacedGroups(PairProbitError, TypeError):
+    """As for any keyword that `fit` does not take."""
+
+
+@refusing(OF_MODELS)
 class Model(Saved):
     """A family applied to members in pairs or sets."""
 
@@ -44,15 +56,19 @@ class Model(Saved):
         treatment: Label = None,
         freq_weights: PerRow | None = None,
         missing: Missing = "raise",
+        offset: PerRow | None = None,
+        sample_weights: PerRow | None = None,
         **options: Any,
     ) -> None:
-        sample = sources.from_arrays(
+        sample = arrays.from_arrays(
             endog,
             exog,
             groups,
             treatment=treatment,
             freq_weights=freq_weights,
             missing=missing,
+            offset=offset,
+            sample_weights=sample_weights,
             largest=self._family.largest,
         )
         self._pose(sample, options)
@@ -69,6 +85,8 @@ class Model(Saved):
         freq_weights: PerRow | None = None,
         missing: Missing = "drop",
         eval_env: EvalEnv = 0,
+        offset: PerRow | None = None,
+        sample_weights: PerRow | None = None,
         **options: Any,
     ) -> Self:
         """Build the model from a formula and one row for each member.
@@ -93,6 +111,12 @@ class Model(Saved):
         eval_env : int or dict
             Where the formula's other names are found: so many frames above the caller,
             or in this dict.
+        offset : str or array_like, optional
+            Added to each member's index with a coefficient of 1, like ``offset(...)`` in the
+            formula.
+        sample_weights : str or array_like, optional
+            A positive sampling weight for each pair or set, the same on all its rows. Errors
+            are then a sandwich, and inference from the likelihood is refused.
         **options
             The model's own keywords, which its class documents.
         """
@@ -105,6 +129,8 @@ class Model(Saved):
             freq_weights=freq_weights,
             missing=missing,
             eval_env=eval_env,
+            offset=offset,
+            sample_weights=sample_weights,
             largest=cls._family.largest,
             conditional=cls._family.conditional,
         )
@@ -119,7 +145,7 @@ class Model(Saved):
         The treatment is named ``treat``.
         """
         cls._pairs_only("from_counts", "four counts describe only pairs")
-        return cls._of(sources.from_counts(both, treated_only, control_only, neither), options)
+        return cls._of(arrays.from_counts(both, treated_only, control_only, neither), options)
 
     @classmethod
     def from_wide(
@@ -132,6 +158,7 @@ class Model(Saved):
         *,
         freq_weights: PerRow | None = None,
         missing: Missing = "raise",
+        sample_weights: PerRow | None = None,
         **options: Any,
     ) -> Self:
         """Build a pair model from one row for each pair, in the paper's notation.
@@ -144,14 +171,21 @@ class Model(Saved):
             1 where A is treated and 0 where B is. The treatment is named ``treat``.
         x_a, x_b : array_like, optional
             Their covariates. The coefficients take the names in `x_a`.
-        freq_weights : array_like, optional
-            How many times each pair is repeated.
+        freq_weights, sample_weights : array_like, optional
+            How many times each pair is repeated, and its sampling weight.
         missing : {"raise", "drop"}
             What to do with a member who has a missing value.
         """
         cls._pairs_only("from_wide", "it has room for two members only")
-        sample = sources.from_wide(
-            y_a, y_b, d, x_a, x_b, freq_weights=freq_weights, missing=missing
+        sample = arrays.from_wide(
+            y_a,
+            y_b,
+            d,
+            x_a,
+            x_b,
+            freq_weights=freq_weights,
+            missing=missing,
+            sample_weights=sample_weights,
         )
         return cls._of(sample, options)
 
@@ -183,7 +217,12 @@ class Model(Saved):
         self._spec = self._data.spec
         warn(*self._spec.warnings)
 
-    def _fit(self, options: FitOptions) -> Estimate:
+    def _fit(self, options: FitOptions, groups: None) -> Estimate:
+        if groups is not None:
+            raise _MisplacedGroups(
+                "fit() takes no groups. To cluster the errors, write fit(cov_type='cluster', "
+                "cov_kwds={'groups': ...}); the pairs are named when the model is built."
+            )
         self._family.check(options)
         estimate = self._family.estimate(present(self._data), options)
         warn(*estimate.warnings)
@@ -202,6 +241,11 @@ class Model(Saved):
     def exog(self) -> Array | None:
         """The design of each complete row; in a likelihood model, less the columns dropped."""
         return None if self._data is None else self._spec.exog(self._data.sample.x).copy()
+
+    @property
+    def freq_weights(self) -> Array:
+        """Of each pair or set used, as statsmodels' sandwich functions expect."""
+        return present(self._data).frequencies
 
     @property
     def endog_names(self) -> str:

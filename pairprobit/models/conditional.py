@@ -1,11 +1,19 @@
 """The conditional probit and logit, for pairs and for matched sets."""
 
+from typing import Literal
+
 import pandas as pd
 
+from .._common import check_choice, warn
+from ..exceptions import UnsupportedError
 from ..families.conditional import PAIR_LOGIT, PAIR_PROBIT, SET_LOGIT, SET_PROBIT
-from ..inference.influence import residuals
+from ..inference.estimate import Params
+from ..inference.influence import pair_residuals
+from ..inference.problem import present
+from ..inference.regularized import penalised_estimate
 from .likelihood import LikelihoodModel
 from .likelihood_results import LikelihoodResults
+from .regularized import RegularizedResults
 
 
 class ConditionalResults(LikelihoodResults):
@@ -16,20 +24,63 @@ class ConditionalResults(LikelihoodResults):
         """For each discordant pair, 1 if the treated member is the positive one and else 0,
         less the fitted chance of that. Ties in the treatment count the positive member.
         """
-        return residuals(self._estimate)["resid"]
+        return pair_residuals(self._estimate)["resid"]
 
     @property
     def resid_pearson(self) -> pd.Series:
         """`resid` over its standard deviation."""
-        return residuals(self._estimate)["resid_pearson"]
+        return pair_residuals(self._estimate)["resid_pearson"]
 
     @property
     def resid_deviance(self) -> pd.Series:
         """The signed root of each discordant pair's deviance."""
-        return residuals(self._estimate)["resid_deviance"]
+        return pair_residuals(self._estimate)["resid_deviance"]
 
 
-class ConditionalPairedProbit(LikelihoodModel[ConditionalResults]):
+class ConditionalModel(LikelihoodModel[ConditionalResults]):
+    """A likelihood from which the shared effect cancels."""
+
+    _results_class = ConditionalResults
+
+    def fit_regularized(
+        self,
+        method: Literal["elastic_net"] = "elastic_net",
+        alpha: Params = 0.0,
+        start_params: Params | None = None,
+        refit: Literal[False] = False,
+        *,
+        L1_wt: float = 1.0,
+        maxiter: int = 200,
+    ) -> RegularizedResults:
+        """The lasso or elastic net, on the scale of statsmodels' `ConditionalLogit`.
+
+        It minimises ``-llf/n + Σ alpha·(L1_wt·|b| + (1 - L1_wt)·b²/2)``, where n counts the
+        members of the discordant pairs or sets. Columns are not standardised, and collinear ones,
+        which `fit` drops, take part.
+
+        Parameters
+        ----------
+        alpha : float, array_like or dict
+            The penalty's weight, or one for each column. Give the treatment 0 to leave it free.
+        L1_wt : float
+            1 for the lasso, 0 for ridge.
+        start_params, maxiter
+            Where to start, and the most steps to take.
+        method, refit
+            Only the defaults are offered.
+        """
+        check_choice("method", method, ["elastic_net"])
+        if refit:
+            raise UnsupportedError(
+                "A refit's errors would ignore that the data chose its terms, and be too small. If "
+                "you want its estimates, call fit() with the terms that the penalty kept."
+            )
+        estimate = penalised_estimate(present(self._data), alpha, L1_wt, start_params, maxiter)
+        warn(*estimate.warnings)
+        return RegularizedResults(self, estimate)
+
+
+class ConditionalPairedProbit(ConditionalModel):
     """The conditional probit of Wang, Gao and Tang for matched pairs.
 
     Estimates λ and β in ``y = 1{λ·treat + x'β + τ + ε > 0}``, with ε standard normal and τ
@@ -65,10 +116,10 @@ class ConditionalPairedProbit(LikelihoodModel[ConditionalResults]):
     0.9992
     """
 
-    _family, _results_class = PAIR_PROBIT, ConditionalResults
+    _family = PAIR_PROBIT
 
 
-class ConditionalPairedLogit(LikelihoodModel[ConditionalResults]):
+class ConditionalPairedLogit(ConditionalModel):
     """Conditional logistic regression for matched pairs.
 
     Estimates log odds ratios within a pair. It assumes logistic errors and nothing about the
@@ -76,11 +127,11 @@ class ConditionalPairedLogit(LikelihoodModel[ConditionalResults]):
     those of `ConditionalPairedProbit`.
     """
 
-    _family, _results_class = PAIR_LOGIT, ConditionalResults
+    _family = PAIR_LOGIT
 
 
-class ConditionalSetProbit(LikelihoodModel[ConditionalResults]):
-    """The conditional probit for matched sets of 2 to 200 members.
+class ConditionalSetProbit(ConditionalModel):
+    """The conditional probit for matched sets of 2 to 5,000 members.
 
     Estimates λ and β of `ConditionalPairedProbit`, under the same flat density for the set
     effect, given each set's number of positives. This extension is not in the paper. It does
@@ -88,15 +139,15 @@ class ConditionalSetProbit(LikelihoodModel[ConditionalResults]):
     parameters are those of `ConditionalPairedProbit`.
     """
 
-    _family, _results_class = SET_PROBIT, ConditionalResults
+    _family = SET_PROBIT
 
 
-class ConditionalSetLogit(LikelihoodModel[ConditionalResults]):
-    """Conditional logistic regression for matched sets of 2 to 200 members.
+class ConditionalSetLogit(ConditionalModel):
+    """Conditional logistic regression for matched sets of 2 to 100,000 members.
 
     Estimates log odds ratios within a set by the exact conditional likelihood. It assumes
     logistic errors and nothing about the set effects, and stays valid in case-control
     studies. The parameters are those of `ConditionalPairedProbit`.
     """
 
-    _family, _results_class = SET_LOGIT, ConditionalResults
+    _family = SET_LOGIT

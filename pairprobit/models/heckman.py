@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..data.sample import Sample
 from ..exceptions import PairProbitError
-from ..families.random_effects import HECKMAN, pair_effect
+from ..families.random_effects import HECKMAN, SET_HECKMAN, pair_effect
 from ..inference.intervals import Interval
 from ..inference.profile import sigma_test
 from ..inference.records import HypothesisTest
@@ -72,4 +72,15 @@ class HeckmanPairedProbit(LikelihoodModel[HeckmanResults]):
     """
 
     _family, _results_class = HECKMAN, HeckmanResults
+    _adapt = staticmethod(_with_intercept)
+
+
+class HeckmanSetProbit(LikelihoodModel[HeckmanResults]):
+    """The random-effects probit for matched sets of any size, as Stata's ``xtprobit``.
+
+    It has the model, assumptions and parameters of `HeckmanPairedProbit`, which it equals on
+    pairs. The integral over the set effect has no setting: it chooses its own points for each set.
+    """
+
+    _family, _results_class = SET_HECKMAN, HeckmanResults
     _adapt = staticmethod(_with_intercept)

@@ -1,20 +1,23 @@
 """Inverse probability weighting for pairs."""
 
-from typing import Literal, NoReturn
+from dataclasses import replace
+from typing import Literal
 
 import pandas as pd
 
 from .._common import PerRow
 from ..data.sample import Sample
-from ..exceptions import PairProbitError, UnsupportedError
+from ..exceptions import PairProbitError
 from ..families import propensity as assignment
-from ..families.weighting import IPW, NO_PREDICTION, balance
+from ..families.weighting import IPW, balance
 from ..inference.covariance import CovKwds, CovType
-from ..inference.estimate import FitOptions
+from ..inference.estimate import FitOptions, Params
 from .base import Model
+from .refusals import OF_WEIGHTING, refusing
 from .results import Results
 
 
+@refusing(OF_WEIGHTING)
 class IPWResults(Results):
     """The average treatment effect ``ATE`` and the mean potential outcomes ``POM0``, ``POM1``."""
 
@@ -34,14 +37,8 @@ class IPWResults(Results):
         """Standardised mean differences of the covariates, ``before`` and ``after`` weighting."""
         return balance(self._estimate)
 
-    @property
-    def llf(self) -> NoReturn:
-        raise UnsupportedError("Inverse probability weighting has no likelihood. Use wald_test.")
 
-    def predict(self, *args: object, **kwargs: object) -> NoReturn:
-        raise UnsupportedError(NO_PREDICTION)
-
-
+@refusing({"predict": OF_WEIGHTING["predict get_prediction fittedvalues"]})
 class PairedIPW(Model):
     """Inverse probability weighting for pairs with one treated member.
 
@@ -77,12 +74,9 @@ class PairedIPW(Model):
             return assignment.with_known(sample, propensity)
         return sample if member is None else assignment.with_members(sample, member)
 
-    def predict(self, *args: object, **kwargs: object) -> NoReturn:
-        raise UnsupportedError(NO_PREDICTION)
-
     def fit(
         self,
-        start_params: None = None,
+        start_params: Params | None = None,
         method: Literal["newton"] = "newton",
         maxiter: None = None,
         disp: bool = False,
@@ -90,20 +84,36 @@ class PairedIPW(Model):
         cov_kwds: CovKwds | None = None,
         *,
         normalize: bool = True,
+        augmented: bool = False,
+        use_t: bool | None = None,
+        tol: None = None,
+        callback: None = None,
+        full_output: bool = True,
+        groups: None = None,
     ) -> IPWResults:
         """Estimate the effect, with errors that allow for an estimated propensity.
 
         Parameters
         ----------
-        start_params, method, maxiter, disp
-            The effect has a closed form, so only the defaults are accepted.
-        cov_type : {"nonrobust", "HC0", "cluster"}
-            The first two are the same sandwich, by pair.
+        start_params, full_output
+            The effect has a closed form, so any start gives it, and there is no search to report.
+        method, maxiter, disp, tol, callback, groups
+            For the same reason, only the defaults are accepted.
+        use_t : bool
+            As for the likelihood models.
+        cov_type : {"nonrobust", "HC0", "HC1", "cluster"}
+            The first three are the same sandwich, by pair.
         cov_kwds : dict, optional
             For "cluster": ``groups``, a column name or one value for each input row.
         normalize : bool
             Divide by the sum of the weights. False gives the Horvitz-Thompson estimator.
+        augmented : bool
+            Weight only the residuals of a pooled logit on the terms and the pair's means of
+            the covariates. The estimate then holds if that model or the propensity is right.
         """
         search = start_params, method, maxiter, disp
-        options = FitOptions(*search, cov_type, cov_kwds, normalize=bool(normalize))
-        return IPWResults(self, self._fit(options))
+        options = FitOptions(
+            *search, cov_type, cov_kwds, normalize=bool(normalize), augmented=bool(augmented)
+        )
+        options = replace(options, use_t=bool(use_t), tol=tol, callback=callback)
+        return IPWResults(self, self._fit(options, groups))

@@ -1,6 +1,8 @@
 """Models with a likelihood: its value and derivatives, fitting and prediction."""
 
-from typing import Generic, NoReturn, TypeVar
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Generic, TypeVar
 
 import pandas as pd
 
@@ -77,14 +79,6 @@ class LikelihoodModel(Model, GenericLikelihoodModel, Generic[R]):
             )
         return found
 
-    def hessian_factor(self, params: Params, scale: None = None, observed: bool = True) -> NoReturn:
-        raise UnsupportedError("Members share a likelihood, so rows have no weights. Use hessian.")
-
-    def expandparams(self, params: Params) -> NoReturn:
-        raise UnsupportedError("No parameters are held fixed. Use the results' lr_test or profile.")
-
-    reduceparams = expandparams
-
     def initialize(self) -> None:
         """Does nothing: a model is complete once it is built."""
 
@@ -98,6 +92,11 @@ class LikelihoodModel(Model, GenericLikelihoodModel, Generic[R]):
         cov_kwds: CovKwds | None = None,
         *,
         firth: bool = False,
+        use_t: bool | None = None,
+        tol: float | None = None,
+        callback: Callable[[Array], object] | None = None,
+        full_output: bool = True,
+        groups: None = None,
     ) -> R:
         """Maximise the likelihood.
 
@@ -112,14 +111,27 @@ class LikelihoodModel(Model, GenericLikelihoodModel, Generic[R]):
             The most steps to take: by default 100 for Newton's method and 2,000 for others.
         disp : bool
             Print each Newton step.
-        cov_type : {"nonrobust", "expected", "HC0", "cluster"}
-            The observed information, the expected information, or a sandwich.
+        cov_type : {"nonrobust", "expected", "HC0", "HC1", "cluster"}
+            The observed information, the expected information, or a sandwich. As in
+            statsmodels' discrete models, "HC1" is the same as "HC0".
         cov_kwds : dict, optional
             For "cluster": ``groups``, a column name or one value for each input row, and
             optionally ``use_correction=False``.
         firth : bool
             Add Jeffreys' penalty, which keeps the estimates finite under separation. For
-            the conditional pair models.
+            the conditional pair models and the set logit.
+        use_t : bool
+            Use Student's t in Wald inference, on ``df_resid`` degrees of freedom, or on one
+            less than the clusters.
+        tol : float, optional
+            Stop once a Newton step moves no parameter by this much. By default the search
+            goes on until only rounding is left.
+        callback : callable, optional
+            Called with the parameters after each step.
+        full_output : bool
+            False leaves ``mle_retvals`` as None.
+        groups : None
+            Refused: clusters go in `cov_kwds`.
 
         Raises
         ------
@@ -127,7 +139,9 @@ class LikelihoodModel(Model, GenericLikelihoodModel, Generic[R]):
             If no finite estimate exists.
         """
         options = FitOptions(start_params, method, maxiter, disp, cov_type, cov_kwds, firth)
-        return self._results_class(self, self._fit(options))
+        options = replace(options, tol=tol, callback=callback)
+        options = replace(options, use_t=bool(use_t), full_output=bool(full_output))
+        return self._results_class(self, self._fit(options, groups))
 
     def predict(
         self,
@@ -135,7 +149,8 @@ class LikelihoodModel(Model, GenericLikelihoodModel, Generic[R]):
         exog: Data = None,
         which: prediction.Which = "mean",
         groups: PerRow | None = None,
+        offset: PerRow | None = None,
     ) -> pd.Series | Array:
         """Predictions at `params`; see the results' `predict`."""
-        values = checked_params(self._spec, params)
-        return prediction.predict(self._spec, self._data, values, exog, which, groups)
+        request = prediction.Request.of(self._spec, self._data, exog, which, groups, offset)
+        return request.predict(checked_params(self._spec, params))

@@ -1,21 +1,23 @@
 """The results of a model with a likelihood: fit statistics, likelihood tests and predictions."""
 
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._common import Array, Data, PerRow
+from .._common import Array, Data, PerRow, warn
+from ..analysis.margins import marginal_effects
 from ..exceptions import UnsupportedError
 from ..inference import influence, profile
 from ..inference.covariance import Covariance
 from ..inference.estimate import Estimate, estimate_of
 from ..inference.fitting import in_params, inverse_information
 from ..inference.hypotheses import Hypothesis
-from ..inference.prediction import Which
+from ..inference.prediction import Prediction, Request, Which
 from ..inference.records import HypothesisTest
 from ._bases import GenericLikelihoodModelResults
+from .margins import MarginalEffects
 from .results import Results
 
 if TYPE_CHECKING:
@@ -45,7 +47,9 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         return {"optimizer": options.method, "maxiter": options.maxiter, "firth": options.firth}
 
     @property
-    def mle_retvals(self) -> dict[str, int]:
+    def mle_retvals(self) -> dict[str, int] | None:
+        if not self._estimate.options.full_output:
+            return None
         return {"converged": self.converged, "iterations": self._estimate.maximum.peak.iterations}
 
     @property
@@ -73,12 +77,19 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         return self.model.nparams
 
     @property
+    def prsquared(self) -> float:
+        """McFadden's pseudo R², 1 − llf/llnull; for a conditional model, within pairs or sets."""
+        return 1 - self.llf / self.llnull
+
+    @property
     def aic(self) -> float:
+        profile.refuse_sampled(self._estimate, "aic")
         return 2 * self.df_modelwc - 2 * self.llf
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion, with ``nobs`` pairs or sets as the sample size."""
+        profile.refuse_sampled(self._estimate, "bic")
         return float(np.log(self.nobs)) * self.df_modelwc - 2 * self.llf
 
     @property
@@ -121,6 +132,7 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         transform: bool = True,
         which: Which = "mean",
         groups: PerRow | None = None,
+        offset: PerRow | None = None,
     ) -> pd.Series:
         """One prediction for each row, on the data's index; an array if they have none.
 
@@ -139,27 +151,72 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
             "linear" is the index.
         groups : str or array_like, optional
             The ids of the new rows, if the formula does not name them.
+        offset : str or array_like, optional
+            That of the new rows, if the fit's was given as an array.
         """
+        return self._request(exog, transform, which, groups, offset).predict(self._estimate.params)
+
+    def _request(
+        self,
+        exog: Data,
+        transform: bool,
+        which: Which,
+        groups: PerRow | None,
+        offset: PerRow | None,
+    ) -> Request:
         if transform is not True:
             raise UnsupportedError("Pass the variables as they were fitted, with transform=True.")
-        return self.model.predict(self.params, exog, which, groups)
+        return Request.of(self._estimate.spec, self._estimate.data, exog, which, groups, offset)
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The same as ``predict()``."""
         return self.predict()
 
-    def get_prediction(self, *args: object, **kwargs: object) -> NoReturn:
-        raise UnsupportedError(
-            "Predictions have no intervals here. Use predict for the values, t_test for an "
-            "interval on an index, or treatment_effects for average probabilities."
-        )
+    def get_prediction(
+        self,
+        exog: Data = None,
+        transform: bool = True,
+        which: Which = "mean",
+        groups: PerRow | None = None,
+        offset: PerRow | None = None,
+    ) -> Prediction:
+        """The values of `predict` with errors and intervals; see its ``summary_frame()``."""
+        return Prediction(self._estimate, self._request(exog, transform, which, groups, offset))
 
-    def get_nlfun(self, fun: object) -> NoReturn:
-        raise UnsupportedError("For a nonlinear function, apply it to the draws of bootstrap().")
+    def get_margeff(
+        self,
+        at: Literal["overall"] = "overall",
+        method: Literal["dydx"] = "dydx",
+        atexog: None = None,
+        dummy: bool = True,
+        count: Literal[False] = False,
+    ) -> MarginalEffects:
+        """Each column's average effect on the probability of the outcome.
 
-    def get_influence(self, refit: bool | None = None) -> influence.Influence:
-        """Leverage, residuals, dfbeta and Cook's distance of each discordant pair.
+        The method and assumptions are those of `treatment_effects`.
+
+        Parameters
+        ----------
+        at, method, atexog, count
+            Only the defaults are offered.
+        dummy : bool
+            For a column of zeros and ones, give the change from 0 to 1, which for the treatment
+            is its ATE. False gives derivatives throughout, as statsmodels does by default.
+        """
+        if (at, method, count) != ("overall", "dydx", False) or atexog is not None:
+            raise UnsupportedError(
+                "Only average effects are offered, with at='overall' and method='dydx', since the "
+                "pair effect cannot be held at a value. For ratios, use treatment_effects."
+            )
+        margins = marginal_effects(self._estimate, dummy)
+        warn(*margins.warnings)
+        return MarginalEffects(self._estimate, margins)
+
+    def get_influence(
+        self, refit: bool | None = None, *, n_jobs: int | None = None
+    ) -> influence.Influence:
+        """Leverage, residuals, dfbeta and Cook's distance of each discordant pair or set.
 
         Parameters
         ----------
@@ -167,8 +224,10 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
             True refits without each pair, and False takes one Newton step instead. By default
             the step is taken and the 100 most influential pairs (fewer in a large study) are
             then refitted. A penalised fit is always refitted.
+        n_jobs : int, optional
+            For the refits, as in joblib: -1 uses every core.
         """
-        return influence.influence(self._estimate, refit)
+        return influence.influence(self._estimate, refit, n_jobs)
 
     def profile(self, param: str | int | None = None, values: ArrayLike | None = None) -> pd.Series:
         """The profile deviance: twice the fall in log-likelihood with a parameter held.

@@ -1,49 +1,44 @@
-"""What the results of every model share: labels, Wald inference, summaries and saving."""
+"""What the results of every model share: Wald inference, the bootstrap and summaries."""
 
-import copy
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from typing import NoReturn, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from statsmodels.iolib.smpickle import save_pickle
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from .._common import Array, Seed, whole_number
-from .._saving import File, Saved, load, model_for
 from ..exceptions import PairProbitError, UnsupportedError
 from ..inference import hypotheses, intervals
 from ..inference.bootstrap import bootstrap
 from ..inference.covariance import CovType
-from ..inference.estimate import Chosen, Estimate, Method
+from ..inference.estimate import Chosen, Method
 from ..inference.hypotheses import Hypothesis, Spread
-from ..inference.records import SampleCounts
 from ..reporting.sheet import describe, errors_note
 from ..reporting.summary import Summary, Summary2
+from . import _stargazer
 from ._bases import LikelihoodModelResults
-from .base import Model
+from .fit import Fit
+from .refusals import OF_RESULTS, refusing
 
 
-class Results(Saved, LikelihoodModelResults):
+@refusing(OF_RESULTS)
+class Results(Fit, LikelihoodModelResults):
     """An estimate, behind the attributes and methods of statsmodels' results."""
 
     scale = 1.0
     bootstrap_results: Array
 
-    def __init__(self, model: Model, estimate: Estimate) -> None:
-        self.model, self._estimate = model, estimate
-
-    def __repr__(self) -> str:
-        estimates = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
-        return f"<{type(self.model).__name__} results: {estimates}>"
+    def __new__(cls, *args: object) -> Self:
+        _stargazer.register(Results)
+        return super().__new__(cls)
 
     @property
-    def params(self) -> pd.Series:
-        """The estimates."""
-        return self._estimate.series(self._estimate.params)
+    def _results(self) -> Self:
+        """Where statsmodels, as in MICE, looks for the results behind its own wrapper."""
+        return self
 
     @property
     def bse(self) -> pd.Series:
@@ -59,19 +54,6 @@ class Results(Saved, LikelihoodModelResults):
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, which agree with the default `conf_int`."""
         return self._estimate.series(intervals.pvalues(self._estimate))
-
-    @property
-    def converged(self) -> bool:
-        return self._estimate.converged
-
-    @property
-    def sample(self) -> SampleCounts:
-        """How many pairs or sets there were, and what became of them."""
-        return self._estimate.spec.counts
-
-    @property
-    def nobs(self) -> int:
-        return self.model.nobs
 
     @property
     def k_constant(self) -> int:
@@ -95,15 +77,12 @@ class Results(Saved, LikelihoodModelResults):
 
     @property
     def use_t(self) -> bool:
-        """False: inference uses the normal distribution."""
-        return False
+        """Whether Wald inference uses Student's t, and not the normal distribution."""
+        return self._estimate.options.use_t
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
         return self.cov_params()
-
-    def initialize(self, *args: object, **kwargs: object) -> NoReturn:
-        raise UnsupportedError("Results cannot be initialised again. Call the model's fit().")
 
     def _spread(self, cov_p: ArrayLike | None) -> Spread:
         return self._estimate.spread if cov_p is None else Spread.of(np.asarray(cov_p))
@@ -147,10 +126,16 @@ class Results(Saved, LikelihoodModelResults):
             Names or positions of the parameters wanted.
         method : {"wald", "profile", "exact"}, optional
             The default is "profile" for a penalised fit and otherwise "wald". "profile" is
-            for likelihood models, and "exact" for a conditional pair model whose only term
-            is a binary treatment.
+            for likelihood models, and "exact" for a conditional pair model or set logit
+            whose only term is a binary treatment.
         """
         return intervals.conf_int(self._estimate, alpha, cols, method)
+
+    def _df_if(self, asked: bool | None) -> int | None:
+        """The degrees of freedom of t or F, if the caller or else the fit asks for them."""
+        if self.use_t:
+            return None if asked is False else self._estimate.df_inference
+        return self.df_resid if asked else None
 
     def _constraints(self, hypothesis: Hypothesis) -> tuple[Array, Array]:
         spec = self._estimate.spec
@@ -160,7 +145,7 @@ class Results(Saved, LikelihoodModelResults):
         self, r_matrix: Hypothesis, cov_p: ArrayLike | None = None, use_t: bool | None = None
     ) -> ContrastResults:
         """A z test of each linear hypothesis, such as ``"treat = 0, a - b = 1"``."""
-        spread, df = self._spread(cov_p), self.df_resid if use_t else None
+        spread, df = self._spread(cov_p), self._df_if(use_t)
         return hypotheses.z_test(self._estimate.params, spread, *self._constraints(r_matrix), df)
 
     def wald_test(
@@ -180,8 +165,8 @@ class Results(Saved, LikelihoodModelResults):
         else:
             value, df = float(gap @ np.atleast_2d(invcov) @ gap), len(gap)
         df, statistic = df_constraints or df, value if scalar else np.array([[value]])
-        if use_f:
-            return ContrastResults(F=statistic / df, df_denom=self.df_resid, df_num=df)
+        if (df_denom := self._df_if(use_f)) is not None:
+            return ContrastResults(F=statistic / df, df_denom=df_denom, df_num=df)
         return hypotheses.chi2_result(statistic, df)
 
     def f_test(
@@ -207,7 +192,9 @@ class Results(Saved, LikelihoodModelResults):
             *(extra_constraints or []),
         ]
         parsed = [(name, *self._constraints(hypothesis)) for name, hypothesis in tests]
-        return hypotheses.term_table(self._estimate.params, self._estimate.spread, parsed)
+        return hypotheses.term_table(
+            self._estimate.params, self._estimate.spread, parsed, self._df_if(None)
+        )
 
     def t_test_pairwise(
         self,
@@ -229,6 +216,7 @@ class Results(Saved, LikelihoodModelResults):
         rng: Seed = None,
         *,
         seed: Seed = None,
+        n_jobs: int | None = None,
     ) -> tuple[pd.Series, pd.Series, pd.DataFrame]:
         """Refit on pairs or sets drawn with replacement, or on clusters for a clustered fit.
 
@@ -242,6 +230,8 @@ class Results(Saved, LikelihoodModelResults):
             Keep the estimates in ``bootstrap_results``.
         seed, rng : int or Generator, optional
             The seed, under either name.
+        n_jobs : int, optional
+            As in joblib: -1 uses every core. The draws do not depend on it.
 
         Returns
         -------
@@ -253,11 +243,29 @@ class Results(Saved, LikelihoodModelResults):
             raise PairProbitError("Give seed or rng, not both.")
         options = replace(self._estimate.options, method=method, disp=disp)
         count = whole_number("nrep", nrep, 2)
-        draws = bootstrap(self._estimate, count, options, rng if seed is None else seed)
+        draws = bootstrap(self._estimate, count, options, rng if seed is None else seed, n_jobs)
         if store:
             self.bootstrap_results = draws
         frame = pd.DataFrame(draws, columns=self.model.exog_names)
         return frame.mean(), frame.std(), frame
+
+    def summary_frame(
+        self,
+        alpha: float = 0.05,
+        method: intervals.Interval | None = None,
+        odds_ratios: bool = False,
+    ) -> pd.DataFrame:
+        """A row for each parameter: its estimate, error, limits and p-value.
+
+        Parameters
+        ----------
+        alpha, method
+            As for `conf_int`. The p-values are of the same method.
+        odds_ratios : bool
+            For a logit fit, give ``odds_ratio`` in place of ``estimate``, with its own error and
+            limits. Any other fit refuses.
+        """
+        return intervals.table(self._estimate, alpha, method, odds_ratios)
 
     def summary(
         self,
@@ -279,23 +287,3 @@ class Results(Saved, LikelihoodModelResults):
     ) -> Summary2:
         """The same as `summary`, with ``tables`` as DataFrames."""
         return Summary2(describe(self._estimate, alpha).renamed(yname, xname, title), float_format)
-
-    def remove_data(self) -> None:
-        """Forget the subjects' rows. The summary, Wald tests and new predictions still work."""
-        if self._estimate.data is not None:
-            with suppress(PairProbitError):
-                describe(self._estimate)  # so that what it takes from the rows is remembered
-            self._estimate = self._estimate.without_data()
-            self.model = model_for(self.model, self._estimate)
-
-    def save(self, fname: File, remove_data: bool = False) -> None:
-        """Pickle the fit to a path or open file; this object keeps its data in any case."""
-        stored = copy.copy(self)
-        if remove_data:
-            stored.remove_data()
-        save_pickle(stored, fname)
-
-    @classmethod
-    def load(cls, fname: File) -> Self:
-        """Open a saved fit. It is a pickle, which can run code, so open only what you trust."""
-        return load(fname)

@@ -1,7 +1,8 @@
 """What a likelihood provides, and the binary regression behind the pair models."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from scipy.linalg import qr
@@ -24,6 +25,11 @@ class Likelihood(ABC):
 
     rows: Array  # what the likelihood reads of the design
     weights: Array  # of the units
+    offset: Array | None = field(default=None, kw_only=True)  # added to each row's index
+
+    def index(self, theta: Array) -> Array:
+        index = self.rows @ theta[: self.rows.shape[1]]
+        return index if self.offset is None else index + self.offset
 
     @abstractmethod
     def __call__(self, theta: Array) -> Point:
@@ -50,9 +56,19 @@ class Likelihood(ABC):
         """Where to begin the search, given the guide's maximum."""
         return np.zeros_like(pilot.theta)
 
-    def finish(self, found: Optimum, pilot: Optimum) -> Optimum | None:
-        """The highest peak, given a local one; None if an extra parameter is unbounded."""
+    def finish(self, found: Optimum, pilot: Optimum | None) -> Optimum | None:
+        """The highest peak, given a local one and, in a study small enough to have several, the
+        guide's maximum. None if an extra parameter is unbounded.
+        """
         return found
+
+    def thinned(self, step: int) -> Self:
+        """The likelihood of every `step`-th unit."""
+        return self._taken(slice(None, None, step), step)
+
+    def _taken(self, rows: Array | slice, step: int) -> Self:
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(self, rows=self.rows[rows], weights=self.weights[::step], offset=offset)
 
 
 class Concave(Likelihood):
@@ -63,8 +79,16 @@ class Concave(Likelihood):
         return self
 
     @abstractmethod
+    def certifies(self, theta: Array) -> bool:
+        """Whether the residuals at `theta` prove that a finite maximum exists."""
+
+    @abstractmethod
+    def separating(self) -> list[int]:
+        """The columns that separate the data, by a linear program."""
+
     def separated(self, theta: Array) -> list[int]:
-        """The columns that separate the data; quick if `theta` is near a finite maximum."""
+        """The same, which is quick if `theta` is near a finite maximum."""
+        return [] if self.certifies(theta) else self.separating()
 
 
 def blocks(count: int, size: int = BLOCK) -> list[slice]:
@@ -82,31 +106,32 @@ class BinaryLikelihood(Concave):
     link: Link
 
     def __call__(self, theta: Array) -> Point:
-        points = []
+        index, points = self.index(theta), []
         for part in blocks(len(self.rows)):
             rows, weights = self.rows[part], self.weights[part]
-            value, slope, curvature = self.link.log_cdf(rows @ theta)
+            value, slope, curvature = self.link.log_cdf(index[part])
             hessian = (rows.T * (weights * curvature)) @ rows
             points.append(Point((weights * value).sum(), (weights * slope) @ rows, hessian))
         return total(points)
 
     def units(self, theta: Array) -> tuple[Array, Array]:
-        value, slope, _ = self.link.log_cdf(self.rows @ theta)
+        value, slope, _ = self.link.log_cdf(self.index(theta))
         return value, self.rows * slope[:, None]
 
     def information(self, theta: Array) -> Array:
-        weights = self.weights * np.exp(self.link.log_information(self.rows @ theta)[0])
+        weights = self.weights * np.exp(self.link.log_information(self.index(theta))[0])
         return (self.rows.T * weights) @ self.rows
 
-    def separated(self, theta: Array) -> list[int]:
-        residuals = self.weights * self.link.log_cdf(self.rows @ theta)[1]
-        if separation.certifies(self.rows, residuals):
-            return []
+    def certifies(self, theta: Array) -> bool:
+        residuals = self.weights * self.link.log_cdf(self.index(theta))[1]
+        return separation.certifies(self.rows, residuals)
+
+    def separating(self) -> list[int]:
         return separation.separating_columns(self.rows, lambda _: self.rows)
 
     def penalised(self, theta: Array) -> Point:
         rows = self.rows
-        log_weight, slope, curvature = self.link.log_information(rows @ theta)
+        log_weight, slope, curvature = self.link.log_information(self.index(theta))
         # Under separation the weights span many orders of magnitude. A pivoted QR of the rows,
         # heaviest first, keeps the light ones, which forming the information would lose.
         logs = log_weight + np.log(self.weights)

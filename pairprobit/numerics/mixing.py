@@ -10,7 +10,10 @@ from scipy.optimize import nnls
 
 from .._common import Array
 from ..exceptions import PairProbitError
+from .links import critical_value
+from .roots import crossing
 
+_HUGE = 16.0  # an effect that no table can tell from an infinite one
 _GRID = np.r_[-np.inf, np.linspace(-1, 1, 801), np.inf]
 _ZOOM = np.linspace(-1, 1, 101) / 400  # between one grid point's neighbours
 
@@ -71,3 +74,41 @@ def _best_table(shares: Array, curve: Array) -> Array:
     if (shares / fitted @ curve).max() - 1 > 1e-4:
         raise PairProbitError("The likelihood could not be maximised over the pair effect.")
     return fitted
+
+
+def bounds(cells: Array, alpha: float) -> tuple[float, float, float, float]:
+    """The effects that reproduce the table, NaN if none does; and the interval that holds each
+    effect whose likelihood is within the χ²(1) limit of the largest.
+    """
+    both, wins, losses, neither = cells
+    if losses > wins:
+        lower, upper, low, high = bounds(cells[[0, 2, 1, 3]], alpha)
+        return -upper, -lower, -high, -low
+    total = cells.sum()
+    if int(both) * int(neither) < int(wins) * int(losses):
+        # The nearest table that the model allows has independent members.
+        risks = (both + np.array([wins, losses])) / total
+        shares = np.outer([risks[0], 1 - risks[0]], [risks[1], 1 - risks[1]]).ravel()
+        best, lower, upper = float(-np.diff(special.ndtri(risks))[0]), np.nan, np.nan
+    elif not losses:
+        shares, best, lower, upper = cells / total, _HUGE, np.inf, np.inf
+    else:
+        # One pair effect, mixed with one so high that both are positive, reproduces the table.
+        shares, discordant = cells / total, cells[1:3]
+        best = float(-np.diff(special.ndtri(discordant / (discordant + neither)))[0])
+
+        def outside(effect: float) -> float:
+            return -1.0 if effect == best else misfit(cells, effect) - 1e-9
+
+        lower, upper = (crossing(outside, best, step) if best else 0.0 for step in (-0.05, 0.05))
+    top, z = special.xlogy(cells, shares).sum(), critical_value(alpha)
+
+    def excess(effect: float) -> float:
+        fall = 0 if effect == best else top - max_loglike(cells, effect)
+        return np.sqrt(2 * max(fall, 0)) - z
+
+    step = 2 / np.sqrt(wins + losses) if losses else 4.0
+    high = crossing(excess, best, step, _HUGE) if losses else _HUGE
+    low = crossing(excess, best, -step, -_HUGE)
+    ends = (float(np.copysign(np.inf, end)) if abs(end) == _HUGE else end for end in (low, high))
+    return lower, upper, next(ends), next(ends)

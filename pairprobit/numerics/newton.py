@@ -65,11 +65,12 @@ def maximise(
     objective: Objective,
     start: Array,
     maxiter: int = MAXITER,
-    watch: Callable[[int, Array, float], None] | None = None,
+    watch: Callable[[int, Array, Array, float], bool] | None = None,
     value_only: bool = False,
 ) -> Optimum:
-    """Climb from `start`, in coordinates of about unit scale; `watch` sees every step.
+    """Climb from `start`, in coordinates of about unit scale.
 
+    `watch` sees each step's number, end, extent and value, and may call it close enough.
     With `value_only`, it is enough that the value has settled, as it does on a plateau.
     """
     theta, point = start, _evaluate(objective, start)
@@ -103,5 +104,5 @@ def maximise(
             return Optimum(theta, *point, iterations, value_only and decrement < _LEVEL)
         gain = trial.value - point.value
         theta, point, before, iterations = theta + step, trial, decrement, iterations + 1
-        if watch:
-            watch(iterations, theta, point.value)
+        if watch and watch(iterations, theta, step, point.value) and concave:
+            return Optimum(theta, *point, iterations, True)

@@ -1,10 +1,11 @@
 """Where to evaluate the integrals over a matched set's shared effect u.
 
-Every function takes indices of shape (sets, members). The probit's integrands are entire and
-their Fourier transforms fall like exp(−ω²/2m) for m members, so the trapezoid rule with a
-step below 0.85/√m is exact to about 1e-11.
+Every function takes indices of shape (sets, members), positives first. The probit's integrands
+are entire, and where their logarithms have a curvature of at most m, as they do with m members,
+the trapezoid rule with a step below 0.85/√m is exact to about 1e-11.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,20 @@ from scipy import special
 from .._common import Array
 from .links import NORMAL
 
-_DEPTH = 27.0  # an integrand this far below its peak, in logs, is left out
+DEPTH = 27.0  # an integrand this far below its peak, in logs, is left out
 _SHOULDER = 9.0  # this far from every index, an integrand is flat
+_LARGE = 16  # members, beyond which it pays to fit the window and step closely
+_CELLS = 60_000  # array elements taken at a time, which bounds memory and suits the cache
+
+
+def batches(needed: Array, cost: int) -> Iterator[tuple[Array, int]]:
+    """Sets that need about as many nodes as one another, a bounded number at a time."""
+    queue = np.argsort(-needed, kind="stable")
+    while queue.size:
+        count = int(needed[queue[0]])
+        taken = _CELLS // (cost * count) + 1
+        yield queue[:taken], count
+        queue = queue[taken:]
 
 
 @dataclass(frozen=True)
@@ -25,26 +38,43 @@ class Window:
     high: Array
     middle: Array
     skip: Array
-    step: float
+    step: Array | float
 
     @classmethod
-    def around(cls, low: Array, high: Array, above: Array, below: Array, size: int) -> "Window":
+    def around(
+        cls, low: Array, high: Array, above: Array, below: Array, curvature: Array | int
+    ) -> "Window":
         """The integrand is 1 where u keeps the index `above` far over 0 and `below` far under."""
         skip = np.maximum(above - below - 2 * _SHOULDER, 0)
-        return cls(low, high, -(above + below) / 2, skip, 0.85 / np.sqrt(size))
+        return cls(low, high, -(above + below) / 2, skip, 0.85 / np.sqrt(np.maximum(curvature, 2)))
 
-    @property
-    def needed(self) -> Array:
-        """How many nodes each set needs."""
-        return np.ceil((self.high - self.low - self.skip) / self.step).astype(int) + 1
+    def batches(self, cost: int) -> Iterator[tuple[Array, Array, Array]]:
+        """Some of the sets, with their nodes and weights; one node stands for the flat part."""
+        needed = np.ceil((self.high - self.low - self.skip) / self.step).astype(int) + 1
+        for sets, count in batches(np.maximum(needed, 2), cost):
+            low, skip = self.low[sets, None], self.skip[sets, None]
+            step = (self.high[sets, None] - low - skip) / (count - 1)
+            joint = np.rint((self.middle[sets, None] - skip / 2 - low) / step)
+            place = np.arange(count)
+            yield sets, low + step * place + skip * (place > joint), step + skip * (place == joint)
 
-    def nodes(self, sets: Array, count: int) -> tuple[Array, Array]:
-        """`count` nodes and weights for each chosen set; one node stands for the flat part."""
-        low, skip = self.low[sets, None], self.skip[sets, None]
-        step = (self.high[sets, None] - low - skip) / (count - 1)
-        joint = np.rint((self.middle[sets, None] - skip / 2 - low) / step)
-        position = np.arange(count)
-        return low + step * position + skip * (position > joint), step + skip * (position == joint)
+
+def bernstein(variance: Array) -> Array:
+    """How far from its mean a count with this variance can lie, but for a chance of exp(−DEPTH)."""
+    return DEPTH / 3 + np.sqrt(DEPTH**2 / 9 + 2 * DEPTH * variance)
+
+
+def _narrowed(index: Array, positives: int, low: Array, high: Array) -> Array:
+    """Bisect for where the expected count comes within reach of k, and where it leaves again."""
+    sides = np.array([[-1], [1]])
+    outside, inside = np.array([low, high]), np.array([high, low])
+    while np.abs(outside - inside).max() * np.sqrt(index.shape[1]) > 1:
+        middle = (outside + inside) / 2
+        p = special.ndtr(index + middle[..., None])
+        excess = sides * (p.sum(axis=-1) - positives)
+        beyond = excess > bernstein((p * (1 - p)).sum(axis=-1))
+        outside, inside = np.where(beyond, middle, outside), np.where(beyond, inside, middle)
+    return outside
 
 
 def count_window(index: Array, positives: int) -> Window:
@@ -53,42 +83,66 @@ def count_window(index: Array, positives: int) -> Window:
     For at most k, some j of the k + j highest members must be negative, which bounds the
     probability by C(k + j, j)·Φ(−index − u)^j at the lowest of them; likewise for at least k.
     """
-    ordered = np.sort(index, axis=1)
-    negatives = index.shape[1] - positives
+    ordered, size = np.sort(index, axis=1), index.shape[1]
+    negatives = size - positives
 
     def reach(count: int, others: int) -> Array:
         j = np.arange(1, count + 1)
-        return -special.ndtri_exp(-(_DEPTH + np.log(special.binom(others + j, j))) / j)
+        log_ways = -np.log(others + j + 1) - special.betaln(others + 1, j + 1)
+        return -special.ndtri_exp(-(DEPTH + log_ways) / j)
 
     above, below = ordered[:, negatives:], ordered[:, negatives - 1 :: -1]
     low = -(above + reach(positives, negatives)).min(axis=1)
     high = (reach(negatives, positives) - below).min(axis=1)
-    return Window.around(low, high, above[:, 0], below[:, 0], index.shape[1])
+    if size <= _LARGE:
+        return Window.around(low, high, above[:, 0], below[:, 0], size)
+    low, high = _narrowed(index, positives, low, high)
+    # A member adds less curvature the further its threshold lies from the window.
+    distance = np.clip(0, index + low[:, None], index + high[:, None])
+    curvature = np.pi / 2 * np.exp(NORMAL.log_information(distance)[0]).sum(axis=1)
+    return Window.around(low, high, above[:, 0], below[:, 0], curvature)
+
+
+def peak_window(
+    index: Array, sign: Array, sigma: float, prior: float
+) -> tuple[Array, Array, Array]:
+    """Where Σ log Φ(sign·(index + sigma·z)) − prior·z²/2 is near its peak: the two ends, and a
+    bound on the members' part of its curvature in sigma·z.
+
+    It is concave in z, so a Newton step toward a level set never enters it.
+    """
+    above = np.where(sign > 0, index, np.inf).min(axis=1)
+    below = np.where(sign < 0, index, -np.inf).max(axis=1)
+
+    def height(sets: Array, z: Array) -> tuple[Array, Array, Array]:
+        value, slope, bend = NORMAL.log_cdf(sign[sets] * (index[sets] + sigma * z[..., None]))
+        rise = sigma * (slope * sign[sets]).sum(axis=-1) - prior * z
+        return value.sum(axis=-1) - prior * z**2 / 2, rise, -bend.sum(axis=-1)
+
+    sets = np.arange(len(index))
+    guess = np.clip(0, np.minimum(-above, -below), np.maximum(-above, -below))
+    floor = height(sets, guess * sigma / (prior + sigma**2))[0] - DEPTH
+    reach = np.sqrt(-2 * floor)
+    ends = np.array([-above - reach, reach - below]) / sigma
+    ends, curvature = np.clip(ends, -reach, reach) if prior else ends, np.empty(len(index))
+    while sets.size:
+        value, slope, bend = height(sets, ends[:, sets])
+        move = np.maximum(floor[sets] - value, 0) / slope
+        ends[:, sets] += move
+        curvature[sets], span = bend.sum(axis=0), ends[1, sets] - ends[0, sets]
+        sets = sets[np.abs(move).sum(axis=0) > 0.15 * np.minimum(span, 20)]
+        floor[sets] = np.maximum(floor[sets], height(sets, ends[:, sets].mean(axis=0))[0] - DEPTH)
+    return ends[0], ends[1], np.minimum(curvature, index.shape[1])
 
 
 def outcome_window(index: Array, positives: int) -> Window:
-    """Where the chance that just the first k members are positive is near its own peak.
-
-    Its logarithm is concave in u, so a Newton step toward a level set never enters it.
-    """
-    sign = np.where(np.arange(index.shape[1]) < positives, 1.0, -1.0)
+    """Where the chance that just the first k members are positive is near its own peak."""
+    sign = np.broadcast_to(np.where(np.arange(index.shape[1]) < positives, 1.0, -1.0), index.shape)
+    low, high, curvature = peak_window(index, sign, 1, 0)
     above, below = index[:, :positives].min(axis=1), index[:, positives:].max(axis=1)
-
-    def height(sets: Array, u: Array) -> tuple[Array, Array]:
-        value, slope, _ = NORMAL.log_cdf(sign * (index[sets] + u[..., None]))
-        return value.sum(axis=-1), slope @ sign
-
-    sets = np.arange(len(index))
-    floor = height(sets, -(above + below) / 2)[0] - _DEPTH
-    ends = np.array([-above - np.sqrt(-2 * floor), np.sqrt(-2 * floor) - below])
-    while sets.size:
-        value, slope = height(sets, ends[:, sets])
-        move = np.maximum(floor[sets] - value, 0) / slope
-        ends[:, sets] += move
-        span = ends[1, sets] - ends[0, sets]
-        sets = sets[np.abs(move).sum(axis=0) > 0.25 * np.minimum(span, 20)]
-        floor[sets] = np.maximum(floor[sets], height(sets, ends[:, sets].mean(axis=0))[0] - _DEPTH)
-    return Window.around(ends[0], ends[1], above, below, index.shape[1])
+    return Window.around(
+        low, high, above, below, curvature if sign.shape[1] > _LARGE else sign.shape[1]
+    )
 
 
 def logistic_node(index: Array, positives: int) -> Array:
@@ -102,7 +156,7 @@ def logistic_node(index: Array, positives: int) -> Array:
     # The answer lies within log(m) of the middle; each halving step nears it.
     step = np.log(size) / 2
     while step * np.sqrt(size) > 1:
-        expected = special.expit(index + middle[:, None]) @ np.ones(size)
+        expected = special.expit(index + middle[:, None]).sum(axis=1)
         middle += np.where(expected < positives, step, -step)
         step /= 2
     return middle

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from .._common import Label, listing, nearest
-from ..data.formula import DOTTED, column_name, names_in, parse, syntax
+from ..data.expressions import column_name, names_in, syntax
+from ..data.formula import DOTTED, parse
 from ..data.scope import is_builtin
 from ..exceptions import DataError
 
@@ -78,7 +79,7 @@ class Needs(dict[str, Use]):
         if DOTTED.fullmatch(code):
             tree = ast.Name(code)
         parents = {child: node for node in ast.walk(tree) for child in ast.iter_child_nodes(node)}
-        names = [code] if isinstance(tree, ast.Name) else names_in(code)[0]
+        names = [code] if isinstance(tree, ast.Name) else names_in(tree)[0]
         for node in ast.walk(tree):
             name = column_name(node)
             if name is not None and name in names:

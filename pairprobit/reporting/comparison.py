@@ -1,126 +1,185 @@
 """The estimators side by side."""
 
-import html
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import get_args
 
+import numpy as np
 import pandas as pd
 
-from .._common import Data, Missing, PerRow, check_fraction, wrap
-from .._notes import Note
-from ..analysis.table import tabulate
+from .._common import Data, Missing, PerRow, check_choice, check_fraction
+from .._frames import NotedFrame
+from .._notes import CASE_CONTROL, Note
+from ..analysis.bounds import verdicts
+from ..analysis.table import StudyDesign, tabulate
 from ..data import sources
+from ..data.groups import LARGEST_SET, PAIR
 from ..data.sample import Sample
 from ..data.scope import EvalEnv
 from ..exceptions import PairProbitError
-from ..families import HECKMAN, IPW, PAIR_LOGIT, PAIR_PROBIT
+from ..families import HECKMAN, IPW, PAIR_LOGIT, PAIR_PROBIT, SET_HECKMAN, SET_LOGIT, SET_PROBIT
 from ..inference import intervals
 from ..inference.covariance import Covariance, CovKwds, CovType
 from ..inference.estimate import Estimate, FitOptions
 from ..inference.family import Family
+from . import markup
 
-_NUMBERS = ["estimate", "std_err", "ci_lower", "ci_upper", "pvalue", "pairs"]
-_PROBIT, _LOGIT, _RISK = "probit (lambda)", "log odds ratio", "risk difference"
+PROBIT, LOGIT, RISK = "probit (lambda)", "log odds ratio", "risk difference"
+NUMBERS = [*intervals.COLUMNS, "pvalue"]
+
+Wording = Callable[[Note], str]
 
 
-class Comparison(pd.DataFrame):
+class Comparison(NotedFrame):
     """A DataFrame that prints its ``note`` column in full, beneath the numbers."""
 
-    def _parts(self) -> tuple[pd.DataFrame, list[str]]:
-        frame = pd.DataFrame(self).drop(columns=["term", "note"], errors="ignore")
-        notes = pd.DataFrame(self).get("note", pd.Series(dtype=str))
-        alike = notes[notes != ""].groupby(notes, sort=False).groups
-        lines = [f"{', '.join(map(str, names))}: {note}" for note, names in alike.items()]
-        terms = dict.fromkeys(self.get("term", []))
-        return frame, [f"Treatment: {', '.join(terms)}."] * bool(terms) + lines
+    def _shown(self) -> pd.DataFrame:
+        return pd.DataFrame(self).drop(columns=["term", "note"], errors="ignore")
 
-    def __repr__(self) -> str:
-        frame, notes = self._parts()
-        text = frame.to_string(float_format="{:.4g}".format, na_rep="-", index_names=False)
-        return f"{text}\n\n{wrap(*notes)}".rstrip()
+    def _text(self) -> str:
+        return self._shown().to_string(float_format="{:.4g}".format, na_rep="-", index_names=False)
 
-    def _repr_html_(self) -> str:
-        frame, notes = self._parts()
-        text = frame.to_html(float_format="{:.4g}".format, na_rep="-", index_names=False)
-        return text + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+    def _html(self) -> str:
+        return self._shown().to_html(float_format="{:.4g}".format, na_rep="-", index_names=False)
+
+    def blocks(self) -> list[markup.Block]:
+        return [markup.Grid.of(self._shown()), *self.attrs.get("notes", [])]
+
+    def to_latex(self, *args: object, **kwargs: object) -> str | None:
+        """The table and its notes, for the booktabs package. With arguments, pandas' own."""
+        if not args and not kwargs:
+            return markup.as_latex(self.blocks())
+        try:
+            return pd.DataFrame(self).to_latex(*args, **{"escape": True} | kwargs)
+        except ImportError as error:
+            raise ImportError(
+                "With arguments, to_latex is pandas' own, which needs jinja2: pip install jinja2, "
+                "or pairprobit's extra 'files'. Without arguments it needs nothing."
+            ) from error
 
 
-Row = dict[str, object]
+@dataclass(frozen=True)
+class Row:
+    """One estimator's answer for one of the treatment's columns."""
 
-
-def _rows(estimate: Estimate, alpha: float) -> list[Row]:
-    spec, notes = estimate.spec, list(map(Note, estimate.all_warnings))
-    if spec.design.interactions and spec.family.regression:
-        notes.insert(0, Note("The effect where the interacting terms are 0."))
-    if estimate.converged and intervals.wald_is_doubtful(estimate):
-        notes.append(Note("Too few discordant pairs for the Wald interval to be reliable."))
-    limits, pvalues = (
-        intervals.conf_int(estimate, alpha, spec.treatment),
-        intervals.pvalues(estimate),
-    )
-    rows = []
-    for j, column, ends in zip(
-        spec.treatment, spec.design.treatment.columns, limits.values, strict=True
-    ):
-        numbers = estimate.params[j], estimate.bse[j], *ends, pvalues[j], spec.counts.used
-        labels = {"term": spec.design.names[column], "note": Note.joining(*notes)}
-        rows.append(dict(zip(_NUMBERS, numbers, strict=True)) | labels)
-    return rows
+    term: str
+    notes: list[Note]
+    numbers: list[float] = field(default_factory=lambda: [np.nan] * len(NUMBERS))
+    pairs: int = 0
+    estimate: Estimate | None = None
+    scale: str = ""
 
 
 def _fitted(family: Family, sample: Sample, alpha: float, options: FitOptions) -> list[Row]:
-    expected = options.cov_type == "expected" and not family.has_information
-    options = replace(options, firth=options.firth and family.takes_firth)
-    options = replace(options, cov_type="nonrobust") if expected else options
-    return _rows(family.fit(sample, options), alpha)
+    options = replace(options, firth=options.firth and family.has_information)
+    if options.cov_type == "expected" and not family.has_information:
+        options = replace(options, cov_type="nonrobust")
+    family.check(options)
+    estimate = family.fit(sample, options)
+    spec, notes = estimate.spec, list(map(Note, estimate.all_warnings))
+    if spec.design.interactions and family.regression:
+        notes.insert(0, Note("The effect where the interacting terms are 0."))
+    if estimate.converged and intervals.wald_is_doubtful(estimate):
+        notes.append(
+            Note(f"Too few discordant {family.unit}s for the Wald interval to be reliable.")
+        )
+    judged = {} if sample.looks_sampled_on_outcome else verdicts(estimate, alpha)
+    rows = []
+    for j in spec.treatment:
+        term = spec.names[j] if family.regression else spec.design.treatment_label
+        limits = intervals.conf_int(estimate, alpha, j).iloc[0]
+        numbers = [estimate.params[j], estimate.bse[j], *limits, intervals.pvalues(estimate)[j]]
+        own = [judged[term].sentence] if term in judged else []
+        rows.append(Row(term, own + notes, numbers, spec.counts.used, estimate))
+    return rows
 
 
 def _plain(sample: Sample, alpha: float, options: FitOptions) -> list[Row]:
     """Weighting with no covariates; for independent pairs, with small-sample inference."""
+    sample.treated("The plain ATE")
+    term = replace(sample.design.treatment, columns=range(1))
+    design = replace(
+        sample.design, terms=[term], names=[sample.design.treatment_label], treatment=term
+    )
+    alone = replace(sample, x=sample.x[:, sample.design.treatment.columns], design=design)
+    if options.cov_kwds or sample.rows.sampling is not None:
+        return _fitted(IPW, alone, alpha, options)
     table = tabulate(sample, alpha)
-    row = {"pairs": table.table.to_numpy().sum(), "estimate": table.effects.iloc[0, 0]}
+    row = Row(table.treatment, [], pairs=table.table.to_numpy().sum())
     if table.treated_only or table.control_only:
-        x = sample.x[:, sample.design.treatment.columns]
-        term = replace(sample.design.treatment, columns=range(1))
-        alone = replace(sample.design, terms=[term], names=[table.treatment], treatment=term)
-        (row,) = _fitted(IPW, replace(sample, x=x, design=alone), alpha, options)
-    if not options.cov_kwds:
-        row |= dict(
-            table.effects.loc["risk_difference"], pvalue=table.mcnemar.loc["exact", "pvalue"]
-        )
-    return [row]
+        (row,) = _fitted(IPW, alone, alpha, options)
+    value, *limits = table.effects.loc["risk_difference"]
+    numbers = [value, row.numbers[1], *limits, table.mcnemar.loc["exact", "pvalue"]]
+    return [replace(row, numbers=numbers)]
 
 
-def side_by_side(read: Callable[..., Sample], alpha: float, options: FitOptions) -> dict[str, Row]:
-    """Each estimator's row. `read` gives the sample, coded for a conditional model or not."""
+@dataclass(frozen=True)
+class SideBySide:
+    """A comparison as data."""
+
+    sample: Sample
+    rows: dict[str, Row]
+
+    def notes(self) -> list[Note]:
+        """Each note once, after the estimators to which it applies."""
+        owners: dict[Note, list[str]] = {}
+        for name, row in self.rows.items():
+            for note in row.notes:
+                owners.setdefault(note, []).append(name)
+        terms = ", ".join(dict.fromkeys(row.term for row in self.rows.values()))
+        head = Note.joining(f"Treatment: {terms}.", *self.sample.design.contrast_note())
+        sizes = self.sample.groups.sizes
+        if sizes.max() > PAIR:
+            head = Note(
+                head, f" The groups are sets of up to {sizes.max():,}, which 'pairs' counts."
+            )
+        return [head, *(Note(f"{', '.join(names)}: ", note) for note, names in owners.items())]
+
+    def frame(self, word: Wording = str) -> Comparison:
+        cells = [
+            [row.term, row.scale, *row.numbers, int(row.pairs), word(Note.joining(*row.notes))]
+            for row in self.rows.values()
+        ]
+        index = pd.Index(list(self.rows), name="estimator")
+        frame = pd.DataFrame(cells, index, ["term", "scale", *NUMBERS, "pairs", "note"])
+        return Comparison.of(frame, list(map(word, self.notes())))
+
+
+def side_by_side(
+    read: Callable[..., Sample], alpha: float, options: FitOptions, design: StudyDesign
+) -> SideBySide:
+    """`read` gives the sample, as `sources.from_formula` does."""
     check_fraction("alpha", alpha)
+    check_choice("design", design, get_args(StudyDesign))
     options = replace(options, cov_type=Covariance.check(options.cov_type, options.cov_kwds))
-    sample = read()
-    uncentred = sample if sample.intercept else read(conditional=False)
+    sample = read(largest=LARGEST_SET)
+    uncentred = sample if sample.intercept else read(largest=LARGEST_SET, conditional=False)
+    paired = sample.groups.sizes.max() <= PAIR
+    probit, heckman, logit = (
+        (PAIR_PROBIT, HECKMAN, PAIR_LOGIT) if paired else (SET_PROBIT, SET_HECKMAN, SET_LOGIT)
+    )
     estimators = {
-        "Conditional probit": (_PROBIT, partial(_fitted, PAIR_PROBIT, sample)),
-        "Heckman": (_PROBIT, partial(_fitted, HECKMAN, uncentred)),
-        "Conditional logit": (_LOGIT, partial(_fitted, PAIR_LOGIT, sample)),
-        "IPW": (_RISK, partial(_fitted, IPW, sample)),
-        "Plain ATE": (_RISK, partial(_plain, sample)),
+        "Conditional probit": (PROBIT, partial(_fitted, probit, sample)),
+        "Heckman": (PROBIT, partial(_fitted, heckman, uncentred)),
+        "Conditional logit": (LOGIT, partial(_fitted, logit, sample)),
     }
+    if paired:
+        estimators["IPW"] = RISK, partial(_fitted, IPW, sample)
+        estimators["Plain ATE"] = RISK, partial(_plain, sample)
     rows = {}
     for name, (scale, estimate) in estimators.items():
+        if design == "case-control" and scale != LOGIT:
+            continue
         try:
             found = estimate(alpha, options)
         except PairProbitError as error:
-            found = [{"note": Note("Not fitted. ", error)}]
-        blank = {"term": sample.design.treatment_label, "scale": scale, "pairs": 0, "note": ""}
+            found = [Row(sample.design.treatment_label, [Note("Not fitted. ", error)])]
+        spoiled = [CASE_CONTROL] if scale != LOGIT and sample.looks_sampled_on_outcome else []
         for row in found:
-            rows[name if len(found) == 1 else f"{name}, {row['term']}"] = blank | row
-    return rows
-
-
-def as_frame(rows: dict[str, Row]) -> Comparison:
-    index, columns = pd.Index(list(rows), name="estimator"), ["term", "scale", *_NUMBERS, "note"]
-    plain = [row | {"note": str(row["note"]), "pairs": int(row["pairs"])} for row in rows.values()]  # type: ignore[call-overload]
-    return Comparison(plain, index, columns)
+            label = name if len(found) == 1 else f"{name}, {row.term}"
+            rows[label] = replace(row, scale=scale, notes=row.notes + spoiled)
+    return SideBySide(sample, rows)
 
 
 def compare(
@@ -137,8 +196,11 @@ def compare(
     freq_weights: PerRow | None = None,
     missing: Missing = "drop",
     eval_env: EvalEnv = 0,
+    design: StudyDesign = "cohort",
+    offset: PerRow | None = None,
+    sample_weights: PerRow | None = None,
 ) -> pd.DataFrame:
-    """The treatment's effect by five estimators, each with its scale named.
+    """The treatment's effect by five estimators, or for sets three, each with its scale named.
 
     Numbers on different scales cannot be compared. The plain ATE adjusts for no covariates,
     and unless errors are clustered has the interval and exact p-value of `paired_table`.
@@ -146,20 +208,23 @@ def compare(
     Parameters
     ----------
     formula, data, subset, groups, treatment, freq_weights, missing, eval_env
-        As for the models' ``from_formula``.
+        As for the models' ``from_formula``; so are `offset` and `sample_weights`.
     cov_type, cov_kwds
         As for ``fit``; "expected" applies to the two conditional estimators.
     firth : bool
         Penalise the two conditional estimators.
     alpha : float
         One minus the level of the intervals.
+    design : {"cohort", "case-control"}
+        If members were chosen by their outcome, only the conditional logit holds and is given.
 
     Returns
     -------
     DataFrame
         A row for each estimator, with the columns ``term``, ``scale``, ``estimate``,
         ``std_err``, ``ci_lower``, ``ci_upper``, ``pvalue``, ``pairs`` and ``note``. The note
-        holds the estimator's warnings, or the reason why it has no estimate.
+        holds the estimator's warnings, or the reason why it has no estimate; and for the
+        conditional probit, its interval under any pair effect and the verdict.
     """
     read = partial(
         sources.from_formula,
@@ -171,6 +236,8 @@ def compare(
         freq_weights=freq_weights,
         missing=missing,
         eval_env=eval_env,
+        offset=offset,
+        sample_weights=sample_weights,
     )
     options = FitOptions(cov_type=cov_type, cov_kwds=cov_kwds, firth=firth)
-    return as_frame(side_by_side(read, alpha, options))
+    return side_by_side(read, alpha, options, design).frame()

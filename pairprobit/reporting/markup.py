@@ -4,8 +4,11 @@ import csv
 import html
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,17 @@ class Grid:
     aligns: str
     header: list[str] | None = None
     title: str = ""
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, title: str = "") -> "Grid":
+        """A frame with its index, and numbers to four significant digits."""
+
+        def text(cell: object) -> str:
+            return f"{cell:.4g}".replace("nan", "") if isinstance(cell, float) else str(cell)
+
+        aligns = "".join("r" if dtype.kind in "if" else "l" for dtype in frame.dtypes)
+        rows = [list(map(text, row)) for row in frame.itertuples()]
+        return cls(rows, "l" + aligns, ["", *map(str, frame.columns)], title)
 
 
 Block = Grid | str  # a table, or a paragraph
@@ -30,8 +44,26 @@ _LATEX = {c: "\\" + c for c in "#$%&_{}"} | {
 }
 
 
+# pdflatex has no such characters in text, so they are set as mathematics.
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
+    "sigma tau upsilon phi chi psi omega"
+)
+_MATHS = {chr(ord("α") + j): "\\" + name for j, name in enumerate(_GREEK.split())}
+_MATHS |= {letter.upper(): name.title() for letter, name in _MATHS.items()}
+_MATHS |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", (rf"\mathrm{{{c}}}" for c in "ABEZHIKMNOPTXo"), strict=True))
+_MATHS |= {chr(ord("₀") + j): f"_{j}" for j in range(10)}
+_MATHS |= {sign: f"^{j}" for j, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
+_MATHS |= {"≥": r"\geq", "≤": r"\leq", "≠": r"\neq", "≈": r"\approx", "−": "-", "±": r"\pm"}
+_MATHS |= {"×": r"\times", "∞": r"\infty", "√": r"\surd", "→": r"\rightarrow", "′": "'", "⁻": "^-"}
+_MATHS |= {"µ": r"\mu", "∆": r"\Delta", "ϕ": r"\phi", "ϵ": r"\epsilon", "⩾": r"\geq", "⩽": r"\leq"}
+_LATEX |= {sign: rf"\ensuremath{{{code}}}" for sign, code in _MATHS.items()}
+
+
 def latex_text(text: str) -> str:
-    escaped = text.translate(str.maketrans(_LATEX))
+    # An accented Greek letter loses its accent, which mathematics does not have.
+    letters = (unicodedata.normalize("NFD", c)[0] if "Ά" <= c <= "ώ" else c for c in text)
+    escaped = "".join(_LATEX.get(letter, letter) for letter in letters)
     # After a row's closing \\, LaTeX would read either of these as an option.
     return "{}" + escaped if escaped.startswith(("[", "*")) else escaped
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from .._notes import Note
+from .._notes import CASE_CONTROL, Note
+from ..analysis._fits import looks_case_control
+from ..analysis.bounds import verdicts
+from ..data.design import GIVEN_OFFSET
 from ..exceptions import PairProbitError
 from ..inference import intervals, profile
 from ..inference.estimate import Estimate
@@ -38,10 +41,22 @@ def errors_note(estimate: Estimate) -> str:
     return estimate.covariance.description
 
 
-def notes(estimate: Estimate) -> list[Note]:
-    family = estimate.spec.family
-    general = [family.scale, errors_note(estimate)]
-    if estimate.found and estimate.covariance.robust:
+def reliability(estimate: Estimate, alpha: float) -> list[Note]:
+    """Whether the estimate can be relied on: the verdict of the bounds, or the study's design."""
+    if estimate.spec.family.odds:
+        return []
+    if judged := verdicts(estimate, alpha):
+        return list(dict.fromkeys(verdict.sentence for verdict in judged.values()))
+    return [CASE_CONTROL] if looks_case_control(estimate) else []
+
+
+def notes(estimate: Estimate, alpha: float, odds_ratios: bool = False) -> list[Note]:
+    family, contrast = estimate.spec.family, estimate.spec.contrast_note
+    scale = f"Estimates are odds ratios within a {family.unit}." if odds_ratios else family.scale
+    general = [*contrast, *reliability(estimate, alpha), scale, errors_note(estimate)]
+    if estimate.spec.sampled:
+        general.append("Sampling weights were used. The counts are of the sample, unweighted.")
+    elif estimate.found and estimate.covariance.robust:
         general.append("Likelihood-ratio p-values are not robust in this way.")
     return [*map(Note, general), *family.notes(estimate)]
 
@@ -58,28 +73,36 @@ def _facts(estimate: Estimate) -> dict[str, str]:
         "Rows with missing": f"{counts.missing_rows:,}",
     }
     if estimate.found:
-        null = profile.null_test(estimate)
+        pseudo = "Pseudo " if spec.sampled else ""
         facts |= {
             "Method": "Penalised ML" if estimate.options.firth else "ML",
             "Converged": str(estimate.converged),
-            "Df Model": str(null.df),
-            "Log-Likelihood": f"{estimate.found.llf:.3f}",
-            "LL-Null": f"{profile.llnull(estimate):.3f}",
-            "LLR p-value": f"{null.pvalue:.4g}",
+            "Df Model": str(spec.coefficients - int(spec.intercept)),
+            f"{pseudo}Log-Likelihood": f"{estimate.found.llf:.3f}",
+            f"{pseudo}LL-Null": f"{profile.llnull(estimate):.3f}",
         }
+        if not spec.sampled:
+            facts["LLR p-value"] = f"{profile.null_test(estimate).pvalue:.4g}"
+    if spec.design.offsets:
+        named = (f.column if f.code == GIVEN_OFFSET else f.code[1:-1] for f in spec.design.offsets)
+        facts["Offset"] = " + ".join(map(str, named)).replace(GIVEN_OFFSET, "given")
     return facts | spec.family.facts(estimate) | {"Covariance Type": estimate.covariance.kind}
 
 
-def describe(estimate: Estimate, alpha: float = 0.05) -> Sheet:
-    params, limits = estimate.series(estimate.params), intervals.conf_int(estimate, alpha)
-    columns = {
-        "coef": params,
-        "std err": estimate.bse,
-        "z": params / estimate.bse,
-        "P>|z|": intervals.pvalues(estimate),
-        f"[{alpha / 2:g}": limits[0],
-        f"{1 - alpha / 2:g}]": limits[1],
-    }
+def coefficient_table(
+    estimate: Estimate, numbers: pd.DataFrame, alpha: float, head: str
+) -> pd.DataFrame:
+    """Estimates, errors, their ratios, p-values and limits, under a summary's headings."""
+    ratio = "t" if estimate.options.use_t else "z"
+    limits = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
+    return numbers.set_axis([head, "std err", ratio, f"P>|{ratio}|", *limits], axis=1)
+
+
+def describe(estimate: Estimate, alpha: float = 0.05, odds_ratios: bool = False) -> Sheet:
+    table = intervals.table(estimate, alpha, odds_ratios=odds_ratios)
+    table["ratio"] = estimate.series(estimate.params) / estimate.bse
+    numbers = table[[table.columns[0], "std_err", "ratio", "pvalue", "ci_lower", "ci_upper"]]
+    shown = coefficient_table(estimate, numbers, alpha, "odds ratio" if odds_ratios else "coef")
     warnings = [Note("Warning: ", warning) for warning in estimate.all_warnings]
     title = f"{estimate.spec.family.title} Results"
-    return Sheet(title, _facts(estimate), pd.DataFrame(columns), warnings + notes(estimate))
+    return Sheet(title, _facts(estimate), shown, warnings + notes(estimate, alpha, odds_ratios))

@@ -14,7 +14,7 @@ from scipy import special, stats
 from .. import datasets
 from .._common import Array, check_choice, whole_number
 from ..analysis.effects import treatment_effects
-from ..data import sources
+from ..data import arrays, sources
 from ..data.sample import Sample
 from ..families import HECKMAN, IPW, PAIR_LOGIT, PAIR_PROBIT, propensity
 from ..inference.estimate import Estimate
@@ -63,9 +63,9 @@ def _estimate(name: str, pairs: Pairs) -> dict[str, float]:
     if name == "pooled logit":
         return {"lambda": special.logit(treated.mean()) - special.logit(control.mean())}
     if pairs.x.size:
-        sample = sources.from_wide(pairs.y[0], pairs.y[1], pairs.a_treated, pairs.x[0], pairs.x[1])
+        sample = arrays.from_wide(pairs.y[0], pairs.y[1], pairs.a_treated, pairs.x[0], pairs.x[1])
     else:
-        sample = sources.from_counts(*np.bincount(2 * ~treated + ~control, minlength=4))
+        sample = arrays.from_counts(*np.bincount(2 * ~treated + ~control, minlength=4))
     res = _fit(name, sample)
     labels = {"treat": ["lambda"], "x1": ["beta"], "sigma": ["sigma"], "ATE": ["lambda", "ATE"]}
     found = zip(res.spec.names, res.params if res.converged else res.params * np.nan, strict=True)

@@ -63,9 +63,9 @@ def test_outcome_types(study, kind):
 @pytest.mark.parametrize(
     ("recode", "message"),
     [
-        (lambda y: y + 1, r"values 1, 2\..*I\(y == 2\)"),
-        (lambda y: y.map({1: "case", 0: "control"}), r"'case', 'control'.*I\(y == 'case'\)"),
-        (lambda y: y + (y.index == 5) * 7, r"values 0, 1, [78].*I\(y == 1\)"),
+        (lambda y: y + 1, r"values 1, 2\..*I\(y == VALUE\)\.$"),
+        (lambda y: y.map({1: "case", 0: "control"}), r"'case', 'control'.*I\(y == VALUE\)"),
+        (lambda y: y + (y.index == 5) * 7, r"values 0, 1, [78].*I\(y == VALUE\).*unknown outcome"),
     ],
 )
 def test_other_outcomes_are_refused(study, recode, message):

@@ -5,21 +5,41 @@ import inspect
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import IPW, LIKELIHOODS, MODELS, Heckman, Logit, Probit, SetLogit, SetProbit, fit
+from helpers import (
+    IPW,
+    LIKELIHOODS,
+    MODELS,
+    Heckman,
+    Logit,
+    Probit,
+    SetHeckman,
+    SetLogit,
+    SetProbit,
+    fit,
+)
 from statsmodels.base.model import GenericLikelihoodModel
 
 import pairprobit as pp
 
-NEVER = "initialize get_nlfun get_prediction"
-NO_ROW_WEIGHTS = "model.hessian_factor model.expandparams model.reduceparams"
+# Names from statsmodels' other models, which only say what to use instead.
+ELSEWHERE = """
+    initialize set_null_options get_nlfun get_distribution pred_table im_ratio info_criteria
+    resid_dev resid_response resid_generalized model.hessian_factor model.score_factor
+    model.expandparams model.reduceparams model.fit_constrained model.cdf model.pdf model.link
+    model.family model.get_distribution model.loglike_grp model.score_grp model.wexog
+    model.pinv_wexog model.cov_params_func_l1
+"""
 RESIDUALS = "resid resid_pearson resid_deviance"
+UNCONDITIONAL = f"{RESIDUALS} get_influence model.fit_regularized"
 REFUSED = {
-    Probit: f"{NEVER} {NO_ROW_WEIGHTS}",
-    Logit: f"{NEVER} {NO_ROW_WEIGHTS}",
-    SetLogit: f"{NEVER} {NO_ROW_WEIGHTS} {RESIDUALS} get_influence",
-    SetProbit: f"{NEVER} {NO_ROW_WEIGHTS} {RESIDUALS} get_influence model.information",
-    Heckman: f"{NEVER} {NO_ROW_WEIGHTS} get_influence model.information",
-    IPW: "initialize llf predict t_test_pairwise model.predict",
+    Probit: "",
+    Logit: "",
+    SetLogit: RESIDUALS,
+    SetProbit: f"{RESIDUALS} model.information",
+    Heckman: f"{UNCONDITIONAL} model.information",
+    SetHeckman: f"{UNCONDITIONAL} model.information",
+    IPW: f"""{UNCONDITIONAL} llf llnull llr llr_pvalue aic bic prsquared lr_test score_test profile
+        t_test_pairwise get_margeff predict get_prediction fittedvalues model.predict""",
 }
 TESTED_ELSEWHERE = {"save", "load", "remove_data", "from_formula", "from_counts", "from_wide"}
 
@@ -50,4 +70,5 @@ def test_what_each_model_offers(study, model):
             else:
                 if isinstance(value, float | np.ndarray | pd.Series):
                     assert np.isfinite(value).all(), name
-    assert refused == set(REFUSED[model].split())
+    assert refused == {*ELSEWHERE.split(), *REFUSED[model].split()}
+    assert inspect.getmembers(res) and hasattr(res, "llf") == (model is not IPW)

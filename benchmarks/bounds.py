@@ -1,0 +1,102 @@
+"""How `effect_bounds` and the verdicts do when the truth is known.
+
+python benchmarks/bounds.py [studies [design ...]]
+"""
+
+import sys
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from designs import Design
+from joblib import Parallel, delayed
+
+import pairprobit as pp
+
+DESIGNS = [
+    Design("N(0, 1)", 42),
+    Design("N(0, 1)", 750),
+    Design("N(0, 3)", 600),
+    Design("N(0, 3)", 1550),
+    Design("N(-3, 0.5)", 400),
+    Design("N(-3, 0.5)", 3000, slope=0),
+    Design("N(-3, 0.5)", 14_000),
+    Design("N(2, 0.5)", 1000, effect=-1, columns=5),
+    Design("N(0, 1)", 60, effect=0),
+    Design("N(-3, 0.5)", 1500, effect=0),
+    Design("N(-1.5, 1)", 300, effect=2.5),
+    Design("N(0, 1)", 150, columns=8),
+    Design("N(0, 1)", 200, "dose"),
+    Design("N(-1.5, 1)", 500, param="x"),
+    Design("N(-1.5, 1)", 600, sites=25),
+    Design("-3 or 2", 600),
+    Design("-3 or 2", 8000),
+    Design("-3 or 2", 8000, "twins"),
+    Design("-3 + exponential", 1500, "selected"),
+    Design("-1 + mean x + N(0, 1)", 500),
+    Design("-1 + mean x + N(0, 1)", 500, "twins"),
+    Design("-3 + mean x/2 + N(0, 0.5)", 2000, "selected"),
+    Design("-2 + 0.7 mean x² + N(0, 0.5)", 1000, "twins"),
+    Design("-1/2 - mean x/2", 40, "selected"),
+    Design("-1/2 - mean x/2", 1550, "selected"),
+    # Built to put the truth on a bound, or to starve the rarer concordant kind.
+    Design("-2.5 - mean x/2", 1000),
+    Design("-2.5 - mean x/2", 4000, columns=8),
+    Design("-2 or 40", 4000),
+    Design("-0.5 or ±40", 3000),
+    Design("Cauchy", 300, "dose", columns=5),
+    # Sets.
+    Design("N(0, 1)", 20, size=4),
+    Design("N(-3, 0.5)", 600, size=5),
+    Design("-3 or 2", 400, "twins", size=3, columns=3),
+    Design("-1/2 - mean x/2", 3, size=60),
+]
+
+
+def judge(design: Design, seed: list[int]) -> dict[str, float]:
+    """What is missing from the answer did not exist in this study."""
+    warnings.simplefilter("ignore", pp.PairProbitWarning)
+    model = pp.ConditionalPairedProbit if design.size == 2 else pp.ConditionalSetProbit
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}} if design.sites else {}
+    data, found = design.draw(np.random.default_rng(seed)), {}
+    with suppress(pp.PairProbitError):
+        res = model.from_formula(design.formula, data).fit(**options)
+        low, high = res.conf_int().loc[design.param]
+        found = {"discordant": res.nobs, "estimate": res.params[design.param]}
+        found["Wald"] = low <= design.truth <= high
+        bounds = pp.effect_bounds(res, param=design.param)
+        found["bounds"] = bounds.ci_lower <= design.truth <= bounds.ci_upper
+        found["width"] = (bounds.ci_upper - bounds.ci_lower) / (high - low)
+        if design.param == "treat":
+            found["supported"] = "data support" in str(res.summary())
+        if design.param == "treat" and design.size == 2 and seed[1] % 4 == 0:
+            found["trusted"] = pp.check_heterogeneity(res).trusted
+    return found
+
+
+def label(design: Design) -> str:
+    usual = Design(design.tau, design.sets)
+    changes = [f"{k} {v}" for k, v in vars(design).items() if v != getattr(usual, k)]
+    return f"{design.tau} | {', '.join(changes).replace('assignment ', '')}"
+
+
+if __name__ == "__main__":
+    studies = int(sys.argv[1]) if sys.argv[1:] else 1000
+    shares = ["Wald", "bounds", "supported", "trusted"]
+    print("| τ | Design | Discordant | No fit | No bounds | Estimate | Width", *shares, sep=" | ")
+    for number in map(int, sys.argv[2:]) if sys.argv[2:] else range(len(DESIGNS)):
+        design = DESIGNS[number]
+        tasks = (delayed(judge)(design, [number, study]) for study in range(studies))
+        table = pd.DataFrame(
+            Parallel(-1)(tasks), columns=["discordant", "estimate", "width", *shares], dtype=float
+        )
+        no_fit, no_bounds = table[["Wald", "bounds"]].isna().mean()
+        figures = [
+            f"{table['discordant'].mean():.0f}",
+            f"{100 * no_fit:.1f}",
+            f"{100 * (no_bounds - no_fit):.1f}",
+        ]
+        figures += [f"{table[name].median():.2f}" for name in ("estimate", "width")]
+        figures += [f"{100 * table[name].mean():.1f}".replace("nan", "") for name in shares]
+        print("|", label(design), "|", " | ".join(figures), "|", flush=True)

@@ -1,0 +1,82 @@
+"""Studies in which the pair effect is anything but flat, for the coverage benchmarks and tests."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+Rng = np.random.Generator
+
+# Each draws tau from the generator and the sets' means of x.
+TAUS: dict[str, Callable[[Rng, np.ndarray], np.ndarray]] = {
+    "N(0, 1)": lambda r, m: r.normal(0, 1, len(m)),
+    "N(0, 3)": lambda r, m: r.normal(0, 3, len(m)),
+    "N(-1.5, 1)": lambda r, m: r.normal(-1.5, 1, len(m)),
+    "N(-3, 0.5)": lambda r, m: r.normal(-3, 0.5, len(m)),
+    "N(2, 0.5)": lambda r, m: r.normal(2, 0.5, len(m)),
+    "-3 or 2": lambda r, m: r.choice([-3.0, 2.0], len(m)),
+    "-3 + exponential": lambda r, m: r.exponential(1, len(m)) - 3,
+    "-1 + mean x + N(0, 1)": lambda r, m: r.normal(m - 1, 1),
+    "-3 + mean x/2 + N(0, 0.5)": lambda r, m: r.normal(m / 2 - 3, 0.5),
+    "-2 + 0.7 mean x² + N(0, 0.5)": lambda r, m: r.normal(0.7 * m**2 - 2, 0.5),
+    "-1/2 - mean x/2": lambda r, m: -0.5 - m / 2,
+    "-2.5 - mean x/2": lambda r, m: -2.5 - m / 2,
+    "-0.5 or ±40": lambda r, m: r.choice([-0.5, -40, 40], len(m)) - m / 2,
+    "-2 or 40": lambda r, m: r.choice([-2.0, 40], len(m), p=[0.9, 0.1]) - m / 2,
+    "Cauchy": lambda r, m: r.standard_cauchy(len(m)),
+}
+
+
+@dataclass(frozen=True)
+class Design:
+    """x is a shared part plus a member's own, both standard normal; so are x2, x3 and the rest."""
+
+    tau: str
+    sets: int
+    assignment: str = "random"  # or "selected", "twins" or "dose"
+    effect: float = 1.0
+    columns: int = 2
+    size: int = 2
+    slope: float = 0.5  # of x
+    param: str = "treat"
+    sites: int = 0  # if any, the treated members of a site share part of their error
+
+    @property
+    def formula(self) -> str:
+        terms = ["treat", "x", *(f"x{j}" for j in range(2, self.columns))][: self.columns]
+        return f"y ~ {' + '.join(terms)} | pair"
+
+    @property
+    def truth(self) -> float:
+        return self.effect if self.param == "treat" else self.slope
+
+    def _treatment(self, rng: Rng, x: np.ndarray, tau: np.ndarray) -> np.ndarray:
+        if self.assignment == "dose":
+            return rng.exponential(1, x.shape) + 0.3 * x
+        if self.assignment == "twins":
+            return 1.0 * (rng.normal(0.7 * (tau - tau.mean())[:, None] + 0.5 * x) > 0)
+        rank = rng.gumbel(size=x.shape) + (x if self.assignment == "selected" else 0)
+        return 1.0 * (rank > np.median(rank, axis=1, keepdims=True))
+
+    def draw(self, rng: Rng) -> pd.DataFrame:
+        """The study, with each member's true effect on the risk in `gain`."""
+        shape = max(self.columns - 1, 1), self.sets
+        x = rng.standard_normal((*shape, 1)) + rng.standard_normal((*shape, self.size))
+        tau = TAUS[self.tau](rng, x[0].mean(axis=1))
+        treat, error = self._treatment(rng, x[0], tau), rng.standard_normal(x[0].shape)
+        site = np.arange(self.sets) % max(self.sites, 1)
+        if self.sites:
+            shared = rng.standard_normal(self.sites)[site, None]
+            error = np.where(treat == 1, 0.3 * shared + np.sqrt(0.91) * error, error)
+        slopes = np.append(self.slope, np.resize([0.2, -0.2, 0], len(x) - 1))
+        index = np.tensordot(slopes, x, 1) + tau[:, None]
+        columns = {"x": x[0]} | {f"x{j + 1}": x[j] for j in range(1, len(x))}
+        columns |= {"treat": treat, "y": index + self.effect * treat + error > 0}
+        columns["gain"] = special.ndtr(index + self.effect) - special.ndtr(index)
+        ids = {
+            "pair": np.repeat(np.arange(self.sets), self.size),
+            "site": np.repeat(site, self.size),
+        }
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()} | ids)

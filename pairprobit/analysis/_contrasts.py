@@ -1,0 +1,73 @@
+"""Any two members of a group obey the model for pairs. This chooses which two."""
+
+from itertools import combinations
+
+import numpy as np
+
+from .._common import Array
+from ..data.groups import Groups
+from ..data.sample import Sample
+from ..inference.estimate import Estimate
+from ..numerics.basis import difference
+from ..numerics.moments import COMMON, DISCORDANT, RARE, Contrasts
+
+_BLOCK = 8  # the most members that are all compared with one another
+
+
+def _blocks(sample: Sample) -> Groups:
+    """The groups, with large ones dealt at random into blocks.
+
+    Given its group's effect each block is independent, so it serves as a group of its own. The
+    rows are sorted before they are shuffled, so that their order in the data does not matter.
+    """
+    groups = sample.groups
+    if groups.sizes.max() <= _BLOCK:
+        return groups
+    totals = np.bincount(groups.codes, sample.x.sum(axis=1), len(groups.ids)).astype(np.float32)
+    by_group = (key[groups.codes] for key in (totals, sample.positives, groups.sizes))
+    ranks = np.argsort(np.lexsort([sample.y, *sample.x.T, groups.codes, *by_group]))
+    order = np.lexsort([np.random.default_rng(0).random(len(ranks))[ranks], groups.codes])
+    counts = -(-groups.sizes // _BLOCK)
+    place = np.argsort(order) % counts[groups.codes]
+    return Groups((np.cumsum(counts) - counts)[groups.codes] + place, np.arange(counts.sum()))
+
+
+def _members(blocks: Groups) -> tuple[Array, Array]:
+    """The two rows of every pair within a block."""
+    if blocks.sizes.max() == 2:
+        first, last = blocks.ends()
+        return first[blocks.sizes == 2], last[blocks.sizes == 2]
+    chosen = np.flatnonzero(blocks.sizes > 1)
+    pairs = [
+        rows[:, list(combinations(range(rows.shape[1]), 2))].reshape(-1, 2)
+        for _, rows in blocks.members(chosen, blocks.sizes[chosen])
+    ]
+    first, second = np.vstack(pairs).T
+    return first, second
+
+
+def within_groups(estimate: Estimate) -> Contrasts:
+    """The pairs, with a column of `z` for each coefficient."""
+    sample, spec, blocks = estimate.sample, estimate.spec, _blocks(estimate.sample)
+    first, second = _members(blocks)
+    z = np.array([difference(column[first], column[second]) for column in sample.x.T]).T
+    z = np.column_stack([np.zeros(len(z)), z]) if spec.intercept else z
+    usable = spec.basis.estimable(z) & z.any(axis=1)
+    if not usable.all():
+        first, second, z = first[usable], second[usable], z[usable]
+    group, block = sample.groups.codes[first], blocks.codes[first]
+
+    positives = sample.y[first].astype(int) + sample.y[second]
+    copies, weights = sample.rows.weights[group], sample.weights[group] * 2 / blocks.sizes[block]
+    rarer = 2 if weights @ (positives == 2) <= weights @ (positives == 0) else 0
+    kinds = np.where(positives == 1, DISCORDANT, np.where(positives == rarer, RARE, COMMON))
+    offset = 0.0 if sample.offset is None else sample.offset[first] - sample.offset[second]
+    s = sample.y[first] - sample.y[second].astype(float)
+    parts = spec.basis.select(z), offset, s, kinds, weights, copies
+    if (source := estimate.covariance.source) is not None:
+        present, place = np.unique(group, return_inverse=True)
+        return Contrasts(*parts, sample.rows.clusters(source, present)[place])
+    if blocks.sizes.max() == 2:
+        return Contrasts(*parts)
+    _, example, units = np.unique(block, return_index=True, return_inverse=True)
+    return Contrasts(*parts, units, copies[example])

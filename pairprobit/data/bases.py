@@ -1,0 +1,81 @@
+"""R's `poly` and `ns`, as transforms that learn from the fitted data."""
+
+import numpy as np
+import patsy
+from numpy.typing import ArrayLike
+from scipy.interpolate import BSpline
+
+from .._common import Array
+
+
+class _Poly:
+    """Polynomials that are orthonormal on the fitted data, by their three-term recurrence."""
+
+    def _columns(self, x: Array, degree: int, learn: bool) -> Array:
+        columns = [np.zeros_like(x), np.ones_like(x)]
+        for k in range(degree):
+            before, last = columns[-2:]
+            if learn:
+                self.centres.append(np.average(x, weights=last**2))
+            column = (x - self.centres[k]) * last - self.sizes[k] * before
+            if learn:
+                self.sizes.append(np.sqrt(np.mean(column**2)))
+            columns.append(column / self.sizes[k + 1])
+        return np.column_stack(columns[2:]) / np.sqrt(self.count)
+
+    def memorize_chunk(self, x: ArrayLike, degree: int = 1, raw: bool = False) -> None:
+        values = np.asarray(x, dtype=float)
+        if not isinstance(degree, int) or not 0 < degree < len(np.unique(values)):
+            raise ValueError("the degree must be a whole number, below that of the distinct values")
+        self.count, self.sizes = len(values), [0.0]
+        self.centres: list[float] = []
+        self._columns(values, degree, learn=True)
+
+    def memorize_finish(self) -> None:
+        """All is learned from the one chunk."""
+
+    def transform(self, x: ArrayLike, degree: int = 1, raw: bool = False) -> Array:
+        values = np.asarray(x, dtype=float)
+        if raw:
+            return values[:, None] ** np.arange(1, degree + 1)
+        return self._columns(values, degree, learn=False)
+
+
+class _NaturalSpline:
+    """Cubic B-splines with knots at quantiles, combined so as to be linear beyond the boundary."""
+
+    def memorize_chunk(
+        self,
+        x: ArrayLike,
+        df: int = 1,
+        knots: ArrayLike | None = None,
+        boundary_knots: ArrayLike | None = None,
+    ) -> None:
+        values = np.asarray(x, dtype=float)
+        ends = np.array([values.min(), values.max()] if boundary_knots is None else boundary_knots)
+        inside = values[(values >= ends[0]) & (values <= ends[1])]
+        inner = np.quantile(inside, np.arange(1, df) / df) if knots is None else np.ravel(knots)
+        if df < 1 or not ((inner > ends[0]) & (inner < ends[1])).all():
+            raise ValueError("a knot falls on or beyond the boundary, so lower df or give knots")
+        self.knots = np.sort(np.append(np.tile(ends, 4), inner)).astype(float)
+
+    def memorize_finish(self) -> None:
+        """All is learned from the one chunk."""
+
+    def transform(self, x: ArrayLike, *args: object, **kwargs: object) -> Array:
+        values, ends = np.asarray(x, dtype=float), self.knots[[0, -1]]
+        splines = BSpline(self.knots, np.eye(len(self.knots) - 4)[:, 1:], 3)
+        straight = np.linalg.qr(splines(ends, 2).T, mode="complete")[0][:, 2:]
+        inside = np.clip(values, *ends)
+        return (splines(inside) + (values - inside)[:, None] * splines(inside, 1)) @ straight
+
+
+def _factor(x: ArrayLike, levels: ArrayLike | None = None) -> object:
+    return patsy.builtins.C(x, levels=levels)
+
+
+FROM_R = {
+    "poly": patsy.stateful_transform(_Poly),
+    "ns": patsy.stateful_transform(_NaturalSpline),
+    "factor": _factor,
+}

@@ -1,0 +1,121 @@
+"""The Python inside a formula: what it reads, and how it is run."""
+
+import ast
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype
+
+from .._common import Data, Label
+from ..exceptions import FormulaError
+from .transforms import Lesson, learns, remembering
+
+# Functions and methods that are written to meet missing values.
+_FILLING = {"fillna", "combine_first", "nan_to_num", "fmax", "fmin", "nansum", "nanmean"}
+_TESTING = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite"}
+
+
+def syntax(code: str) -> ast.expr:
+    try:
+        return ast.parse(code.strip(), mode="eval").body
+    except SyntaxError:
+        raise FormulaError(
+            f"Cannot read {code!r} in the formula. Join terms with +, and write a column name "
+            'that has spaces or symbols as Q("name").'
+        ) from None
+    except (RecursionError, MemoryError):
+        raise FormulaError("An expression in the formula is too long. Make it a column.") from None
+
+
+def column_name(node: ast.AST) -> str | None:
+    """The column that a piece of code names, if it is just `name` or `Q("name")`."""
+    match node:
+        case ast.Name(name) | ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
+            return name
+    return None
+
+
+def called(node: ast.AST) -> str | None:
+    """The function or method that a piece of code calls."""
+    match node:
+        case ast.Call(ast.Name(name) | ast.Attribute(_, name)):
+            return name
+    return None
+
+
+def names_in(tree: ast.AST) -> tuple[list[str], list[str]]:
+    """The names that an expression reads as values, and those that it calls."""
+    nodes = list(ast.walk(tree))
+    for node in nodes:
+        match node:
+            case ast.BinOp(_, ast.BitXor(), ast.Constant()):
+                shown = ast.unparse(tree)
+                raise FormulaError(f"In {shown!r}, ^ is not a power. Write a square as I(x**2).")
+    functions = [n.func for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]
+    bound = {n.arg for n in nodes if isinstance(n, ast.arg)}
+    bound |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    values = dict.fromkeys(column_name(node) for node in nodes if node not in functions)
+    return [v for v in values if v is not None and v not in bound], [n.id for n in functions]
+
+
+def categorised(tree: ast.expr) -> ast.expr | None:
+    """The `x` of `C(x, ...)` or `factor(x, ...)`."""
+    match tree:
+        case ast.Call(ast.Name("C" | "factor"), [inner, *_]):
+            return inner
+    return None
+
+
+def tolerated(tree: ast.AST) -> set[str]:
+    """The names whose missing values the expression itself deals with, as in `w.fillna(0)`."""
+    calls = (node for node in ast.walk(tree) if called(node) in _FILLING | _TESTING)
+    return {name for call in calls for name in names_in(call)[0]}
+
+
+def fillings(tree: ast.AST) -> list[ast.AST]:
+    """The outermost calls that fill missing values, and may leave some unfilled."""
+    if called(tree) in _FILLING:
+        return [tree]
+    return [call for child in ast.iter_child_nodes(tree) for call in fillings(child)]
+
+
+def _count(value: Data) -> Data:
+    return value.astype(np.int64) if is_bool_dtype(getattr(value, "dtype", None)) else value
+
+
+def _counting(tree: ast.AST) -> None:
+    """Make booleans 0 and 1 where numpy would read + as "or", or − as "not"."""
+
+    def counted(operand: ast.expr) -> ast.expr:
+        return ast.Call(ast.Name("_count", ast.Load()), [operand], [])
+
+    for node in list(ast.walk(tree)):
+        match node:
+            case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Div() | ast.Pow() | ast.MatMult()):
+                node.left, node.right = counted(node.left), counted(node.right)
+            case ast.UnaryOp(op=ast.USub()):
+                node.operand = counted(node.operand)
+            case ast.Call(ast.Attribute(attr="add" | "sub" | "subtract")):
+                node.args = list(map(counted, node.args))
+
+
+def compiled(
+    tree: ast.expr, names: Mapping[str, object], memory: dict[str, Lesson], counts: bool
+) -> Callable[[Mapping[Label, pd.Series]], Data]:
+    """The expression as a function of its columns. Transforms keep their lessons in `memory`."""
+    known = {**names, "_count": _count}
+    functions = (node.func for node in ast.walk(tree) if isinstance(node, ast.Call))
+    learners = [f for f in functions if isinstance(f, ast.Name) and learns(names.get(f.id))]
+    for place, node in enumerate(sorted(learners, key=lambda n: (n.lineno, n.col_offset))):
+        known[f"_transform{place}"] = remembering(names[node.id], memory, str(place))
+        node.id = f"_transform{place}"
+    if counts:
+        _counting(tree)
+    code = compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
+
+    def run(columns: Mapping[Label, pd.Series]) -> Data:
+        values = known | {str(name): column for name, column in columns.items()}
+        return eval(code, {"Q": values.get} | values)
+
+    return run

@@ -1,0 +1,68 @@
+"""The levels of a category, and the contrasts that code them."""
+
+import numpy as np
+import pandas as pd
+import patsy
+from patsy.util import SortAnythingKey
+
+from .._common import Data, Label, listing
+from ..exceptions import DataError, DroppedColumnWarning
+from .table import Column
+
+
+def labels_of(found: Column) -> list[Label]:
+    return [v.item() if isinstance(v, np.number | np.bool_) else v for v in pd.Index(found)]
+
+
+def declared(column: Column) -> list[Label]:
+    """Every level in order: a pandas category's own, used or not, or else those that occur."""
+    if isinstance(column, pd.Categorical):
+        return labels_of(column.categories)
+    if column.dtype == bool:
+        return [False, True]
+    labels = labels_of(pd.factorize(column)[1])
+    return sorted(labels, key=SortAnythingKey if len(labels) < 1e4 else str)
+
+
+def refuse_mistyped(code: str, labels: list[Label]) -> None:
+    """Numbers with a stray word, numbers as text and dates must not pass as categories."""
+    words = [label for label in labels if isinstance(label, str)]
+    numbers = np.asarray(pd.to_numeric(np.array(words, dtype=object), errors="coerce"), dtype=float)
+    stray = [word for word, number in zip(words, numbers, strict=True) if np.isnan(number)]
+    if len(words) < len(labels):
+        fault = f"mixes text ({listing(words)}) with" if words else "holds"
+        fault += f" values such as {next(v for v in labels if not isinstance(v, str))!r}"
+    elif len(words) - len(stray) > max(12, len(stray)):
+        fault = "holds numbers as text" + (f", and also {listing(stray)}" if stray else "")
+    else:
+        return
+    raise DataError(
+        f"{code!r} {fault}. Convert it to numbers (pd.to_numeric), or write C({code}) if these are "
+        "categories."
+    )
+
+
+def coding(
+    code: str, contrast: Data, everything: list[Label], present: list[Label]
+) -> tuple[list[Label], Data, list[Warning]]:
+    """The levels to code, and their contrast. Positions and scores refer to `everything`.
+
+    Dummies are made for the levels present only; any other contrast needs them all.
+    """
+    if contrast is None or contrast is patsy.Treatment or len(present) == len(everything):
+        return present, contrast, []
+    if not isinstance(contrast, patsy.Treatment):
+        return everything, contrast, []
+    reference = 0 if contrast.reference is None else contrast.reference
+    if contrast.reference is None or reference not in everything:
+        if not isinstance(reference, int) or not -len(everything) <= reference < len(everything):
+            return everything, contrast, []  # patsy will say what is wrong
+        reference = everything[reference]
+    place = everything.index(reference)
+    chosen = next(level for level in everything[place:] + everything if level in present)
+    message = (
+        f"In {code!r}, {chosen!r} takes the place of the reference level {reference!r}, which is "
+        "in no row."
+    )
+    warnings: list[Warning] = [] if chosen == reference else [DroppedColumnWarning(message)]
+    return present, patsy.Treatment(chosen), warnings

@@ -1,0 +1,156 @@
+"""Which rows of a table can be used, with their groups and weights."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, Label, Missing, PerRow, check_choice, listing, plural
+from .._notes import SAMPLING, WEIGHTS, Remedy
+from ..exceptions import DataError
+from .factors import Factor
+from .groups import Groups, number_jointly
+from .table import Column, Table, blank_labels, is_missing, plain, take, with_gaps
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of a table that have an id and every value needed."""
+
+    table: Table
+    chosen: Array  # positions of the rows in the subset
+    kept: Array  # positions of the complete rows among them
+    groups: Groups  # of the kept rows
+    weights: Array  # of the groups
+    dropped: int  # rows lost to missing values
+    sampling: Array | None = None  # the groups' sampling weights, scaled to a mean of 1
+    damaged: Array | None = None  # the groups that lost a row
+
+    @property
+    def repeats(self) -> Array:
+        """Each kept row's frequency weight."""
+        return self.weights[self.groups.codes]
+
+    def raw(self, name: Label) -> Column:
+        return take(self.table[name], self.kept)
+
+    def columns(self, factors: Iterable[Factor]) -> dict[Label, Column]:
+        """The variables that these factors read."""
+        return {
+            name: (with_gaps if name in factor.tolerated else plain)(self.raw(name))
+            for factor in factors
+            for name in factor.variables
+        }
+
+    def clusters(self, numbers: Array, used: Array) -> Array:
+        """The cluster of each used group, from that of each input row (−1 if missing)."""
+        name, codes = "The cluster", take(numbers, self.kept)
+        needed = np.isin(self.groups.codes, used)
+        groups = Groups(self.groups.codes[needed], self.groups.ids)
+        if (codes[needed] < 0).any():
+            raise DataError(
+                f"{name} is missing for the id "
+                f"{groups.named(np.unique(groups.codes[codes[needed] < 0]))}. Fill it in, or leave "
+                "those rows out."
+            )
+        return pd.factorize(groups.shared(codes[needed], name, -1)[used])[0]
+
+
+def as_floats(column: Column, name: str | Remedy) -> Array:
+    """A column of numbers that may have gaps, with NaN in them."""
+    known, values = ~is_missing(column), np.full(len(column), np.nan)
+    numbers = plain(np.asarray(column[known]))
+    if numbers.size and numbers.dtype.kind not in "ifb":
+        raise DataError(name, f" must hold numbers, but has {listing(pd.unique(numbers), 3)}.")
+    values[known] = numbers
+    return values
+
+
+def _frequencies(values: Array, groups: Groups, complete: Array) -> Array:
+    """Each group's frequency weight. Only a row that is dropped anyway may lack one."""
+    known = ~np.isnan(values)
+    bad = (known | complete) & ~((values >= 0) & (values < 2**53) & (values == np.round(values)))
+    if bad.any():
+        raise DataError(
+            WEIGHTS,
+            " count repeated pairs, so they must be whole numbers, 0 or more, but "
+            f"the id {groups.named(np.unique(groups.codes[bad]))} has "
+            f"{listing(np.unique(values[bad]), 3)}. For other weights, use ",
+            SAMPLING,
+            ".",
+        )
+    return Groups(groups.codes[known], groups.ids).shared(values[known], WEIGHTS, 1)
+
+
+def _sampling(values: Array, groups: Groups, complete: Array, frequencies: Array) -> Array:
+    """Each group's sampling weight, over their mean."""
+    known = ~np.isnan(values)
+    bad = (known | complete) & ~((values > 0) & np.isfinite(values))
+    if bad.any():
+        raise DataError(
+            SAMPLING,
+            f" must be positive numbers, but the id {groups.named(np.unique(groups.codes[bad]))} "
+            f"has {listing(np.unique(values[bad]), 3)}. Correct them, or leave those rows out.",
+        )
+    weights = Groups(groups.codes[known], groups.ids).shared(values[known], SAMPLING, 0)
+    weights /= weights.max()
+    return weights / np.average(weights, weights=frequencies * (weights > 0))
+
+
+def select_rows(
+    table: Table,
+    ids: list[Column],
+    needs: Mapping[Label, Array | None],
+    largest: int,
+    *,
+    outcome: Label = None,
+    subset: PerRow | None = None,
+    freq_weights: PerRow | None = None,
+    sample_weights: PerRow | None = None,
+    missing: Missing = "drop",
+    allow_none: bool = False,
+) -> Rows:
+    """Apply the subset, number the groups, and drop what is missing or has no weight.
+
+    `needs` names columns, or else gives for every row of the table whether it lacks something.
+    """
+    check_choice("missing", missing, ("drop", "raise"))
+    chosen = table.select(subset)
+    if not chosen.size:
+        where = "The data have" if subset is None else "The subset has"
+        raise DataError(f"{where} no rows. Give one row for each member of each pair.")
+    codes, labels = number_jointly([take(column, chosen) for column in ids])
+    gaps = {
+        repr(name): is_missing(take(table[name], chosen)) if lacks is None else take(lacks, chosen)
+        for name, lacks in needs.items()
+    }
+    if outcome is not None and table[outcome].dtype.kind in "OU":
+        levels, found = pd.factorize(take(table[outcome], chosen))
+        gaps[repr(outcome)] = np.append(blank_labels(found), True)[levels]
+    gaps["the id"] = nameless = codes < 0
+    complete = ~np.any(list(gaps.values()), axis=0)
+    if not complete.all() and (missing == "raise" or not (allow_none or complete.any())):
+        counts = ", ".join(f"{k} in {plural(v.sum(), 'row')}" for k, v in gaps.items() if v.any())
+        remedy = "pass missing='drop'" if complete.any() else "leave out a term: no row is complete"
+        raise DataError(f"Values are missing: {counts}. Fill them in, or {remedy}.")
+
+    named = np.flatnonzero(~nameless)
+    groups = Groups(take(codes, named), labels)
+    groups.check_sizes(largest)
+    weights, dropped = np.ones(len(labels)), len(chosen) - complete.sum()
+    if freq_weights is not None:
+        values = as_floats(take(table.per_row(freq_weights, "freq_weights"), chosen), WEIGHTS)
+        weights = _frequencies(values[named], groups, complete[named])
+        dropped = np.where(nameless, np.nan_to_num(values, nan=1), weights[codes])[~complete].sum()
+        complete &= weights[codes] > 0
+        if not complete.any():
+            raise DataError("Every count or frequency weight is 0, so there are no rows to fit.")
+    sampling = None
+    if sample_weights is not None:
+        values = as_floats(take(table.per_row(sample_weights, "sample_weights"), chosen), SAMPLING)
+        sampling = _sampling(values[named], groups, complete[named], weights)
+    if complete.all():
+        return Rows(table, chosen, chosen, groups, weights, 0, sampling)
+    left, damaged = Groups(codes[complete], labels), np.unique(codes[~complete & ~nameless])
+    return Rows(table, chosen, chosen[complete], left, weights, int(dropped), sampling, damaged)

@@ -1,0 +1,148 @@
+"""Values that are probably not what they seem: codes for missing, and a reversed treatment."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, Label, listing, plural
+from .._notes import Remedy
+from ..exceptions import PairProbitWarning
+from .design import Design
+from .groups import Groups
+from .table import Column, is_missing, plain
+
+_HIGH = {9, 77, 88, 97, 98, 99, 99.9} | {
+    code
+    for n in range(3, 10)
+    for code in (10**n - 1, 10**n - 2, 10**n - 3, int("7" * n), int("8" * n))
+}
+_CODES = _HIGH | {-code for code in _HIGH} | {7, 8, -1, -7, -8, 999.9}
+_WORDS = frozenset(
+    spelling
+    for word in [
+        "unknown",
+        "unk",
+        "not known",
+        "missing",
+        "refused",
+        "declined",
+        "don't know",
+        "dont know",
+        "dk",
+        "not stated",
+        "not recorded",
+        "not available",
+        "n/a",
+        "null",
+        "nan",
+        "?",
+        "-",
+        ".",
+        "-9",
+        "-99",
+        "-999",
+    ]
+    for spelling in (word, word.upper(), word.title(), word.capitalize())
+) | {"NA", "NaN"}
+_UNTREATED = re.compile(
+    r"(un\w+ed|non\W?\w+|(no|not|never|without)(\W.*|_.*)?|none|inactive|absent|neg(ative)?|false|"
+    r"(placebo|control|ctrl|sham|vehicle|usual care|standard( care)?|reference|comparator)"
+    r"s?(\W.*)?)",
+    re.IGNORECASE,
+)
+
+
+def _stands_apart(code: float, count: int, rest: Array) -> bool:
+    """Whether a code at one end of a column is too far from the other values to be one of them."""
+    low, high = rest.min(), rest.max()
+    if low == high or count > 0.3 * (count + len(rest)):
+        return False
+    if code == -1:
+        return bool(low > 1)
+    if code in (7, 8):
+        return bool(low >= 0 and high <= 2 and (rest % 1 == 0).all())
+    # Several cells that hold exactly such a number, well beyond the rest, are no coincidence.
+    gap = min(abs(code - low), abs(code - high))
+    repeated = count > 1 and not 0 < code < 999 and gap > abs(code) / 10
+    return bool(repeated or code < 0 <= low or abs(code) >= 1.8 * max(high, -low))
+
+
+def _codes_in(column: Column) -> list[Label]:
+    if column.dtype.kind in "bMm" or not len(column):
+        return []
+    if column.dtype.kind not in "if":
+        return [*sorted(_WORDS.intersection(np.asarray(pd.unique(column)).tolist()))]
+    if not {column.min(), column.max()} & _CODES:
+        return []
+    coded = np.isin(column, list(_CODES - {7, 8} if column.max() > 9 else _CODES))
+    rest = column[~coded]
+    if not rest.size:
+        return []
+    values, counts = np.unique(column[coded], return_counts=True)
+    outside = (values < rest.min()) | (values > rest.max())
+    found = zip(values[outside].tolist(), counts[outside], strict=True)
+    far = [code for code, count in found if _stands_apart(code, count, rest)]
+    # Leaving the codes out may have opened the gap, as it does in the ages 50, 77, 88 and 99.
+    rest = column[~np.isin(column, far)]
+    return [int(c) if c % 1 == 0 else c for c in far if _stands_apart(c, (column == c).sum(), rest)]
+
+
+def missing_codes(name: Label, column: Column, meant: Collection[object] = ()) -> list[Warning]:
+    """A warning if the column seems to hold codes for missing, other than those `meant`."""
+    if (
+        column.dtype.kind not in "if"
+        or not isinstance(column, np.ndarray)
+        or np.isnan(column.sum())
+    ):
+        column = plain(column[~is_missing(column)])
+    codes = [code for code in _codes_in(column) if code not in meant]
+    if not codes:
+        return []
+    flag = f"{name}={','.join(map(str, codes))}"
+    remedy = Remedy(
+        f"set those to missing first, as read_study(missing={{{name!r}: {codes}}}) does",
+        f"give --missing {flag}"
+        if re.fullmatch(r"[\w.,=/-]+", flag)
+        else f'give --missing "{flag}"',
+    )
+    count = plural(pd.Series(column).isin(codes).sum(), "time")
+    message = (
+        f"{name!r} holds {listing(codes)} ({count}), taken as a real value. If it stands for "
+        "missing, "
+    )
+    return [PairProbitWarning(message, remedy, ".")]
+
+
+def has_words(levels: list[Label]) -> bool:
+    return not _WORDS.isdisjoint(levels)
+
+
+def missing_ids(names: tuple[str, ...], columns: list[Column], groups: Groups) -> list[Warning]:
+    """The same for ids: members whose id is a code would be matched with one another."""
+    if len(columns) > 1:
+        return [w for pair in zip(names, columns, strict=False) for w in missing_codes(*pair)]
+    if groups.ids.dtype.kind not in "if" and _WORDS.isdisjoint(groups.ids.tolist()):
+        return []
+    return missing_codes(names[0] if names else "groups", columns[0])
+
+
+def reversed_treatment(design: Design) -> list[Warning]:
+    """A warning if the level that counts as treated reads as the untreated one."""
+    if design.contrast is None or len(design.contrast[0]) > 1:
+        return []
+    (treated,), reference = design.contrast
+    untreated = [
+        isinstance(v, str) and _UNTREATED.fullmatch(v.strip()) for v in (treated, reference)
+    ]
+    if not untreated[0] or untreated[1]:
+        return []
+    name = design.variables_of(design.treatment.factors)[0]
+    shown = name if str(name).isidentifier() else f'Q("{name}")'
+    remedy = Remedy(f"write I({shown} == {reference!r})", f'give --treated "{reference}"')
+    message = (
+        f"{treated!r} counts as treated and {reference!r} as untreated, so the effect's sign is "
+        f"probably reversed. If {reference!r} is the treatment, "
+    )
+    return [PairProbitWarning(message, remedy, ".")]

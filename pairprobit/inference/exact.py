@@ -1,0 +1,75 @@
+"""Exact intervals and p-values for a binary treatment alone."""
+
+import numpy as np
+
+from .._notes import interval
+from ..exceptions import UnsupportedError
+from ..numerics.binomial import exact_lower, exact_pvalue
+from ..numerics.hypergeometric import Strata
+from . import profile
+from .estimate import Estimate
+
+
+def split(estimate: Estimate) -> tuple[float, float] | None:
+    """In a conditional pair model of a binary treatment, how many discordant pairs favour it and
+    how many do not; otherwise None.
+    """
+
+    def count() -> tuple[float, float] | None:
+        if not estimate.sample.binary:
+            return None
+        problem = estimate.problem
+        gap = problem.likelihood.rows[:, estimate.spec.design.treatment.columns[0]]
+        return float(problem.frequencies @ (gap > 0)), float(problem.frequencies @ (gap < 0))
+
+    family = estimate.spec.family
+    paired = family.regression and family.conditional and family.unit == "pair"
+    return estimate.recall("split", count) if paired else None
+
+
+def offered(estimate: Estimate) -> bool:
+    spec = estimate.spec
+    if len(spec.names) > 1 or spec.design.offsets:
+        return False
+    set_logit = spec.family.unit == "set" and spec.family.odds
+    binary = set_logit and estimate.recall(
+        "binary", lambda: bool(estimate.data and estimate.sample.binary)
+    )
+    return bool(binary or split(estimate))
+
+
+def _require(estimate: Estimate) -> None:
+    if not offered(estimate):
+        raise UnsupportedError(
+            "An exact interval needs a conditional pair model or set logit whose only term is a ",
+            *("binary treatment. Use ", interval("profile"), " for a likelihood model."),
+        )
+    profile.require_likelihood(estimate, "An exact interval")
+
+
+def _strata(estimate: Estimate) -> Strata:
+    sample, used, copies = estimate.sample, estimate.problem.used, estimate.problem.frequencies
+    treated = sample.treated("An exact interval")
+    by_set = (
+        np.bincount(sample.groups.codes, v, len(sample.groups.ids))
+        for v in (treated, treated & sample.y)
+    )
+    exposed, both = (values[used] for values in by_set)
+    margins = np.column_stack([sample.groups.sizes[used], exposed, sample.positives[used]])
+    kinds, place = np.unique(margins, axis=0, return_inverse=True)
+    counted = np.column_stack([kinds, np.bincount(place.ravel(), copies)])
+    return Strata(counted.astype(int), int(copies @ both))
+
+
+def limits(estimate: Estimate, j: int, alpha: float) -> tuple[float, float]:
+    _require(estimate)
+    if (counts := split(estimate)) is None:
+        return _strata(estimate).interval(estimate.params[j], alpha)
+    (wins, losses), quantile = counts, estimate.spec.family.link.quantile
+    return quantile(exact_lower(wins, losses, alpha)), -quantile(exact_lower(losses, wins, alpha))
+
+
+def pvalue(estimate: Estimate) -> float:
+    _require(estimate)
+    counts = split(estimate)
+    return _strata(estimate).pvalue() if counts is None else exact_pvalue(*counts)

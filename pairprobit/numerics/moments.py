@@ -1,0 +1,164 @@
+"""Limits on a probit coefficient that hold whatever the pairs' levels are.
+
+By the inequalities of `tangents`, each pair has a high moment whose expectation is at least 0 at
+the true coefficients, and a low one whose expectation is at most 0. Solving Σ z·m = 0, with each
+pair given the moment m that pushes the chosen coefficient furthest, gives a limit.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+
+from .._common import Array
+from . import tangents
+from .likelihood import blocks, total
+from .newton import Optimum, Point, maximise
+
+_STEP, _REACH = 1 / 64, 12.0  # of the table over d, beyond which the moments are constant
+_HALF = np.arange(0, _REACH + _STEP / 2, _STEP)
+_WIDTH = 2 * len(_HALF) - 1
+
+DISCORDANT, RARE, COMMON = range(3)  # kinds of pair; the last two are concordant
+
+# With few pairs of the rare kind, their count says little. These many typical ones are imagined
+# when placing the outer tangent, and in the variance.
+_EXTRA_IN_POINT, _EXTRA_IN_VARIANCE = 3, 2
+_ROUNDS = 10
+_SETTLED = 0.02  # of a standard error, between one round and the next
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """Pairs of members, as the first less the second."""
+
+    z: Array
+    offset: Array | float
+    s: Array  # the difference of outcomes
+    kinds: Array
+    weights: Array  # all that multiplies a pair's moment, its frequency included
+    copies: Array  # its frequency
+    units: Array | None = None  # the independent unit that it belongs to, if not its own
+    unit_copies: Array | float = 1.0
+
+    def squares(self, values: Array) -> float:
+        """The sum, over independent units, of the square of their pairs' total."""
+        if self.units is None:
+            return float(self.copies @ values**2)
+        return (np.bincount(self.units, self.copies * values) ** 2 / self.unit_copies).sum()
+
+
+class _Moments:
+    """Each pair's moment m = s − T(d), with T tabulated by the pair's kind and side.
+
+    Σ z·m is the gradient of Σ (s·d − ∫T), which is the function that is maximised.
+    """
+
+    def __init__(self, pairs: Contrasts, high: Array, points: tuple[float, float]) -> None:
+        (a, b), (c, g) = tangents.inner(_HALF, points[0]), tangents.outer(_HALF, points[1])
+        inner, outer = np.array([a + b, a, a]), np.array([c, -g, 0 * g])
+        # For d < 0 the members change places, and so do the two inequalities.
+        sides = (inner, outer), (outer, inner)
+        table = np.vstack([np.hstack([-left[:, :0:-1], right]) for right, left in sides])
+        rise = np.diff(table, append=table[:, -1:])
+        area = _STEP * (np.cumsum(table + rise / 2, axis=1) - table - rise / 2)
+        area -= area[:, [len(_HALF) - 1]]
+        self.pairs, self.rows = pairs, (3 * high + pairs.kinds) * _WIDTH
+        self.tables = area.ravel(), table.ravel(), rise.ravel() / _STEP
+        self.g = g
+
+    def at(self, d: Array, part: slice = slice(None)) -> tuple[Array, Array, Array]:
+        """The integral of m, m itself, and its slope."""
+        cell = np.floor(np.clip(d, -_REACH, _REACH) / _STEP)
+        past, place = d - cell * _STEP, self.rows[part] + (len(_HALF) - 1) + cell.astype(np.intp)
+        area, value, slope = (table.take(place) for table in self.tables)
+        s, change = self.pairs.s[part], slope * past
+        return s * d - area - (value + change / 2) * past, s - value - change, -slope
+
+    def __call__(self, theta: Array) -> Point:
+        pairs, points = self.pairs, []
+        d = pairs.z @ theta + pairs.offset
+        for part in blocks(len(d)):
+            z, weights = pairs.z[part], pairs.weights[part]
+            value, m, slope = self.at(d[part], part)
+            points.append(
+                Point((weights * value).sum(), (weights * m) @ z, (z.T * (weights * slope)) @ z)
+            )
+        return total(points)
+
+
+class Limit(NamedTuple):
+    """A limit, with its standard error and that error's degrees of freedom."""
+
+    value: float
+    error: float
+    df: float
+
+
+def _points(pairs: Contrasts, d: Array, h: Array) -> tuple[float, float]:
+    weights = pairs.weights * np.abs(h) * (np.abs(d) + 1e-9)
+    totals = np.bincount(pairs.kinds, weights, 3)
+    typical = weights @ (weights / pairs.copies) / weights.sum()
+    rare = totals[RARE] + _EXTRA_IN_POINT * typical
+    return tangents.matching(d, weights, totals[DISCORDANT], rare)
+
+
+def _with_error(moments: _Moments, peak: Optimum, direction: Array) -> Limit:
+    """The sandwich variance Σ(h·m)², with each m enlarged for its pair's leverage."""
+    pairs, inverse = moments.pairs, np.linalg.inv(-peak.hessian)
+    d, h = pairs.z @ peak.theta + pairs.offset, pairs.z @ (inverse @ direction)
+    own = pairs.weights / pairs.copies
+    _, m, slope = moments.at(d)
+    leverage = np.clip(-slope * own * np.einsum("ij,ij->i", pairs.z @ inverse, pairs.z), 0, 0.9)
+    swing = own * h * np.interp(np.abs(d), _HALF, moments.g) * (h * d > 0)  # if R went from 0 to 1
+    variance = pairs.squares(own * h * m / np.sqrt(1 - leverage))
+    variance += _EXTRA_IN_VARIANCE * np.average(swing**2, weights=pairs.copies)
+    # How many independent units in effect share the information on this coefficient.
+    share = (own * h) ** 2 * (pairs.kinds == DISCORDANT)
+    units = max((pairs.copies @ share) ** 2 / pairs.squares(share), 2)
+    return Limit(float(direction @ peak.theta), np.sqrt(variance * units / (units - 1)), units - 1)
+
+
+def greatest(pairs: Contrasts, direction: Array, start: Optimum) -> Limit | None:
+    """The upper limit of `direction @ theta`, from a conditional fit; None if none is found.
+
+    Each round chooses the pairs' sides and the tangent points from the last round's solution,
+    and solves anew. In a small study a few sides may flip back and forth for ever, and the
+    outermost of those solutions is taken.
+    """
+    theta, information = start.theta, -start.hessian
+    rounds: list[tuple[float, _Moments, Optimum]] = []
+    for number in range(_ROUNDS):
+        pull = np.linalg.solve(information, direction)
+        d, h = pairs.z @ theta + pairs.offset, pairs.z @ pull
+        moments = _Moments(pairs, h > 0, _points(pairs, d, h))
+        peak = maximise(moments, theta, value_only=True)
+        if not peak.converged or np.linalg.eigvalsh(peak.hessian)[-1] > -1e-9:
+            return None
+        theta, value = peak.theta, float(direction @ peak.theta)
+        if rounds and abs(value - rounds[-1][0]) < _SETTLED * np.sqrt(direction @ pull):
+            return _with_error(moments, peak, direction)
+        information = -peak.hessian if number < 2 else (information - peak.hessian) / 2
+        rounds.append((value, moments, peak))
+    _, moments, peak = max(rounds[_ROUNDS // 2 :], key=lambda found: found[0])
+    return _with_error(moments, peak, direction)
+
+
+def interval(low: Limit, high: Limit, alpha: float) -> tuple[float, float]:
+    """An interval for a coefficient that lies between two estimated limits.
+
+    It can miss on only one side at a time, so the further apart the limits are, the nearer its
+    reach comes to a one-sided one (Imbens and Manski, 2004). If they cross, it holds both.
+    """
+    apart = max(high.value - low.value, 0) / max(low.error, high.error)
+
+    def excess(tail: float) -> float:
+        return tail + special.ndtr(special.ndtri(tail) - apart) - alpha
+
+    tail = brentq(excess, alpha / 2.001, alpha * (1 + 1e-9), xtol=1e-9 * alpha)
+    down, up = (-special.stdtrit(limit.df, tail) * limit.error for limit in (low, high))
+    if apart:
+        return low.value - down, high.value + up
+    return min(low.value - down, high.value - up), max(low.value + down, high.value + up)
