@@ -30,3 +30,18 @@ show("retinopathy, Heckman", fixef(fit), fit@theta, errors(vcov(fit)), logLik(fi
 # Sets.
 fit <- clogit(case ~ spontaneous + induced + strata(stratum), infert)
 show("infert, set logit", coef(fit), errors(vcov(fit)), logLik(fit))
+fit <- clogit(case ~ spontaneous + offset(induced) + strata(stratum), infert)
+show("  with an offset", coef(fit), errors(vcov(fit)))
+fit <- clogit(case ~ spontaneous + induced + strata(stratum) + cluster(stratum), infert,
+              weights = 1 + stratum %% 3 / 2, method = "breslow")
+show("  with sampling weights", coef(fit), errors(vcov(fit)))
+for (terms in c("poly(age2, 3)", "splines::ns(age2, df = 3)", "factor(induced)")) {
+  fit <- clogit(as.formula(paste("case ~ spontaneous +", terms, "+ strata(stratum)")),
+                transform(infert, age2 = age + (seq_along(age) %% 7)))
+  show(paste("  with", terms), coef(fit), logLik(fit))
+}
+test <- mantelhaen.test(UCBAdmissions, exact = TRUE)
+show("UCBAdmissions, exact", test$estimate, test$conf.int, test$p.value)
+fit <- glmer(I(y == "y") ~ I(ap == "a") + I(week > 2) + (1 | ID), MASS::bacteria,
+             binomial("probit"), nAGQ = 50)
+show("bacteria, Heckman for sets", fixef(fit), fit@theta, errors(vcov(fit)), logLik(fit))

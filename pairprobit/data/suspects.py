@@ -56,7 +56,7 @@ _UNTREATED = re.compile(
 
 def _stands_apart(code: float, count: int, rest: Array) -> bool:
     """Whether a code at one end of a column is too far from the other values to be one of them."""
-    low, high = rest.min(), rest.max()
+    low, high = float(rest.min()), float(rest.max())
     if low == high or count > 0.3 * (count + len(rest)):
         return False
     if code == -1:
@@ -65,7 +65,7 @@ def _stands_apart(code: float, count: int, rest: Array) -> bool:
         return bool(low >= 0 and high <= 2 and (rest % 1 == 0).all())
     # Several cells that hold exactly such a number, well beyond the rest, are no coincidence.
     gap = min(abs(code - low), abs(code - high))
-    repeated = count > 1 and not 0 < code < 999 and gap > abs(code) / 10
+    repeated = count > 1 and not 0 < code < 999 and gap > max(abs(code) / 10, 2)
     return bool(repeated or code < 0 <= low or abs(code) >= 1.8 * max(high, -low))
 
 
@@ -74,8 +74,9 @@ def _codes_in(column: Column) -> list[Label]:
         return []
     if column.dtype.kind not in "if":
         return [*sorted(_WORDS.intersection(np.asarray(pd.unique(column)).tolist()))]
-    if not {column.min(), column.max()} & _CODES:
-        return []
+    ends = {float(column.min()), float(column.max())} & _CODES
+    if all(end > 99 and ((column > 0.9 * end) & (column < end - 3)).any() for end in ends):
+        return []  # neither end is a code, or it is among its neighbours, as in a run of ids
     coded = np.isin(column, list(_CODES - {7, 8} if column.max() > 9 else _CODES))
     rest = column[~coded]
     if not rest.size:

@@ -66,7 +66,8 @@ def _with_treatment(sample: Sample, reasons: dict[int, str], unit: str | None) -
     if unit and heirs and not design.chosen:
         reasons[design.treatment.columns[-1]] += f", so the treatment is {heirs[0].name!r}"
         return replace(sample, design=replace(design, treatment=heirs[0], two_values=None))
-    fixed = " Only ", model("heckman"), f" can use a treatment that is fixed for a {unit}."
+    heckman = model("heckman" if unit == "pair" else "set-heckman")
+    fixed = " Only ", heckman, f" can use a treatment that is fixed for a {unit}."
     raise DataError(
         f"The treatment's effect cannot be estimated: {reasons[design.treatment.columns[0]]}. ",
         *("Check the column, or name another term in ", option("treatment"), "."),

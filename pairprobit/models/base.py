@@ -4,7 +4,6 @@ import inspect
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._common import Array, Data, Label, Missing, PerRow, listing, warn
@@ -28,11 +27,6 @@ class _Names:
     xnames: list[str]
     param_names: list[str]
     cov_names: list[str]
-
-    @property
-    def orig_exog(self) -> pd.DataFrame:
-        """Only the columns' names, which is what stargazer reads."""
-        return pd.DataFrame(columns=self.xnames)
 
 
 class _MisplacedGroups(PairProbitError, TypeError):

@@ -1,16 +1,38 @@
 """Sets with a single positive, as in most case-control studies, for which there are short cuts."""
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
 from .._common import Array
-from .links import LOGISTIC, NORMAL, ROOT_2PI, Link
+from .links import LOGISTIC, NORMAL, Link, normal_log_density
 from .set_nodes import count_window
 from .set_terms import Sets, Terms, across_nodes, any_positives, diagonal, nodes
 
-# The shared nodes give probabilities to about 1e-13, so one below this is found on its own.
+# The shared nodes give probabilities to about 1e-12, so one below this is found on its own.
 _UNLIKELY = 3e-3
 _FAR_AHEAD = 12.0  # a member with such a lead has odds that could overflow
+
+
+_SPACING, _LOWEST, _HIGHEST = 2.0**-11, -10, 24
+
+
+@cache
+def _normal_table() -> tuple[Array, Array]:
+    z = np.arange(_LOWEST, _HIGHEST, _SPACING)
+    return special.ndtr(-z), np.exp(normal_log_density(z))
+
+
+def _tail_and_density(z: Array) -> tuple[Array, Array]:
+    """Φ(−z) and φ(z) to about 1e-12, by a short step from a table: thrice as quick as scipy."""
+    steps = np.rint(z * (1 / _SPACING))
+    place = steps.astype(np.intp) - round(_LOWEST / _SPACING)
+    tail, density = (table.take(place, mode="clip") for table in _normal_table())
+    half = (z - steps * _SPACING) * 0.5
+    fall = half * (z - half)  # half the fall in log φ
+    moved = density * (1 + 2 * fall * (fall - 1))
+    return tail - half * (density + moved), moved
 
 
 def logit(sets: Sets) -> Terms:
@@ -34,26 +56,27 @@ def _on_shared_nodes(sets: Sets, z: Array, widths: Array) -> tuple[Terms, Array]
 
     Also returns which sets are too unlikely for this. They have no part in the Hessian.
     """
-    inverse = 1 / special.ndtr(-z)  # which is 1 + odds
-    hazard = np.exp(-0.5 * z * z) * (inverse / ROOT_2PI)
+    tail, density = _tail_and_density(z)
+    inverse = 1 / tail  # which is 1 + odds
+    hazard = density * inverse
     rise = hazard * inverse  # the slope of the odds
-    none = widths / inverse.prod(axis=1)
-    odds = np.stack([inverse[:, 0] - 1, inverse.sum(axis=1) - z.shape[1]], axis=-1)
-    integrands = none[..., None] * odds
-    masses = integrands.sum(axis=1)
+    none = widths * tail.prod(axis=1)
+    odds = inverse[:, 0] - 1, np.einsum("smt->st", inverse) - z.shape[1]
+    masses = np.column_stack([np.einsum("st,st->s", none, part) for part in odds])
     unlikely = masses[:, 0] < _UNLIKELY * masses[:, 1]
     masses[unlikely] = 1
-    shares, weights = integrands / masses[:, None], np.where(unlikely, 0, sets.weights)[:, None]
+    shares = [part * none / mass[:, None] for part, mass in zip(odds, masses.T, strict=True)]
+    weights = np.where(unlikely, 0, sets.weights)[:, None]
 
     # The slopes of the two integrals' logarithms, along the last axis.
     gains = np.einsum("smt,st->sm", rise, none)
-    slopes = -(hazard @ shares)
+    slopes = -np.stack([np.einsum("smt,st->sm", hazard, part) for part in shares], axis=-1)
     slopes[:, 0, 0] += gains[:, 0] / masses[:, 0]
     slopes[..., 1] += gains / masses[:, 1:]
     scores = sets.x.transpose(0, 2, 1) @ slopes
 
     # Their second derivatives, each over its own mass, are linear in the odds and so subtract.
-    net, mix = shares[..., 0] - shares[..., 1], np.tile(-1 / masses[:, 1:], z.shape[1])
+    net, mix = shares[0] - shares[1], np.tile(-1 / masses[:, 1:], z.shape[1])
     mix[:, 0] += 1 / masses[:, 0]
     rise *= mix[..., None] * none[:, None]
     pull = hazard * net[:, None]

@@ -17,7 +17,7 @@ from .links import NORMAL
 DEPTH = 27.0  # an integrand this far below its peak, in logs, is left out
 _SHOULDER = 9.0  # this far from every index, an integrand is flat
 _LARGE = 16  # members, beyond which it pays to fit the window and step closely
-_CELLS = 60_000  # array elements taken at a time, which bounds memory and suits the cache
+_CELLS = 120_000  # array elements taken at a time, which bounds memory and suits the cache
 
 
 def batches(needed: Array, cost: int) -> Iterator[tuple[Array, int]]:

@@ -15,7 +15,7 @@ from scipy import special
 from .._common import Array
 from .links import normal_log_density
 
-POINTS = np.linspace(-6, -0.02, 120)  # the range of tangent points
+POINTS = np.linspace(-6, -0.001, 120)  # the range of tangent points
 
 
 def _chances(d: Array, u: float | Array) -> tuple[tuple[Array, Array], ...]:

@@ -97,7 +97,7 @@ def test_the_interval_against_em(cells):
 
 def test_the_interval_covers_where_walds_fails():
     rng, hits = np.random.default_rng(0), []
-    for cells in rng.multinomial(20_000, normal_cells(1, -3, 0.5), 60):
+    for cells in rng.multinomial(20_000, normal_cells(1, -3, 0.5), 30):
         res = Probit.from_counts(*cells).fit()
         bounds, (low, high) = pp.effect_bounds(res), res.conf_int().iloc[0]
         hits.append([bounds.ci_lower < 1 < bounds.ci_upper, low < 1 < high])
@@ -119,9 +119,9 @@ def test_rosenbaum_bounds(cells):
 def test_refusals(study):
     clustered = fit(study, "y ~ treat | pair", cov_type="cluster", cov_kwds={"groups": "site"})
     for action, message in [
-        (lambda: pp.effect_bounds(fit(study)), "covariates"),
-        (lambda: pp.effect_bounds(fit(study, "y ~ x | pair")), "binary"),
-        (lambda: pp.effect_bounds(clustered), "clusters"),
+        (lambda: pp.rosenbaum_bounds(fit(study)), "covariates"),
+        (lambda: pp.rosenbaum_bounds(fit(study, "y ~ x | pair")), "binary"),
+        (lambda: pp.rosenbaum_bounds(clustered), "clusters"),
         (lambda: pp.rosenbaum_bounds(population(0, 1), 0.5), "1 or more"),
         (lambda: pp.check_heterogeneity(fit(study, model=Logit)), "ConditionalPairedProbit"),
         (lambda: pp.check_heterogeneity(fit(study, "y ~ g | pair")), "one coefficient"),

@@ -1,6 +1,21 @@
 import numpy as np
 import pytest
-from helpers import FORMULA, Heckman, Logit, Probit, fit, jacobian, normal_cells, repeated
+import statsmodels.formula.api as smf
+from designs import Design
+from helpers import (
+    FORMULA,
+    Heckman,
+    Logit,
+    Probit,
+    SetHeckman,
+    SetLogit,
+    SetProbit,
+    fit,
+    jacobian,
+    normal_cells,
+    repeated,
+    sets,
+)
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
@@ -86,11 +101,13 @@ def test_the_default_tau_is_fitted_with_the_effect_held():
     assert_allclose(pp.treatment_effects(res)["estimate"], expected["estimate"], rtol=1e-5)
 
 
-def test_errors_with_a_fitted_tau_match_the_spread_in_simulation():
+@pytest.mark.parametrize("columns", [["treat"], ["treat", "x"]])
+def test_errors_match_the_spread_in_simulation(columns, monkeypatch):
+    monkeypatch.setattr("pairprobit.analysis.effects.verdicts", lambda _: {})  # which are slow
     draws = []
     for seed in range(800):
         data = pp.simulation.simulate_pairs(500, 1, (-1.5, 2), coefs={"x": 0.5}, seed=seed)
-        res = Probit(data["y"], data[["treat", "x"]], data["pair"]).fit(
+        res = Probit(data["y"], data[columns], data["pair"]).fit(
             cov_type=["nonrobust", "HC0"][seed % 2]
         )
         draws.append(pp.treatment_effects(res).to_numpy()[:, :2])
@@ -109,7 +126,9 @@ def test_weights_clusters_and_shifts(study, model):
 
 def test_refusals(study):
     for res, tau, message in [
-        (fit(study, model=Logit), None, "not a fit of ConditionalPairedLogit"),
+        (fit(study, model=pp.PairedIPW), None, "not a fit of PairedIPW"),
+        (fit(study, model=Logit), (0, 1), "Leave out tau"),
+        (fit(study, "y ~ treat + offset(x) | pair"), None, "offset"),
         (fit(study, model=Heckman), (0, 1), "Leave out tau"),
         (fit(study, "y ~ x | pair"), None, "binary"),
         (fit(study, "y ~ I(x > 0) + x | pair"), None, "own column"),
@@ -121,3 +140,90 @@ def test_refusals(study):
             pp.treatment_effects(res, tau)
     with pytest.warns(pp.InferenceWarning, match="no concordant"):
         pp.treatment_effects(Probit.from_counts(0, 12, 2, 0).fit())
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        Design("N(0, 3)", 40_000),
+        Design("N(-3, 0.5)", 80_000),
+        Design("N(-3, 0.5)", 80_000, slope=0),
+        Design("-3 or 2", 80_000),
+        Design("-3 + exponential", 40_000, "selected"),
+        Design("-1 + mean x + N(0, 1)", 40_000),
+        Design("-1 + mean x + N(0, 1)", 200_000, "twins"),
+        Design("-3 + mean x/2 + N(0, 0.5)", 60_000, "selected"),
+        Design("-2 + 0.7 mean x² + N(0, 0.5)", 200_000, "twins"),
+        Design("-1/2 - mean x/2", 20_000, "selected"),
+        Design("-1 + mean x + N(0, 1)", 40_000, "twins", size=4),
+    ],
+    ids=str,
+)
+def test_the_ate_under_shared_confounding(design):
+    data = design.draw(np.random.default_rng(1))
+    for model in (Probit, Logit) if design.size == 2 else (SetProbit, SetLogit):
+        found = pp.treatment_effects(fit(data, design.formula, model))
+        assert_allclose(found.loc["ATE", "estimate"], data["gain"].mean(), rtol=0.06)
+
+
+def test_extrapolation_and_heckmans_assumption_are_pointed_out():
+    data = Design("-3 or 2", 5000, "twins").draw(np.random.default_rng(0))
+    with pytest.warns(pp.InferenceWarning, match="Only 1.% of the pairs differ in treatment"):
+        pp.treatment_effects(fit(data))
+    with pytest.warns(pp.InferenceWarning, match="Heckman's model rules out"):
+        pp.treatment_effects(fit(data, model=Heckman))
+
+
+def test_the_between_within_model_against_statsmodels():
+    data = sets(np.tile([2, 3, 5], 80), 1, spread=1).astype({"y": int})
+    data[["mean_treat", "mean_x"]] = data.groupby("pair")[["treat", "x"]].transform("mean")
+    errors = {"cov_type": "cluster", "cov_kwds": {"groups": data["pair"], "use_correction": False}}
+    pooled = smf.logit("y ~ treat + x + mean_treat + mean_x", data).fit(disp=0, **errors)
+    res = fit(data, model=SetLogit)
+    for dummy in (True, False):
+        ours, theirs = res.get_margeff(dummy=dummy), pooled.get_margeff(dummy=dummy)
+        assert list(ours.summary_frame().columns) == list(theirs.summary_frame().columns)
+        assert_allclose(ours.summary_frame(), theirs.summary_frame()[:2], rtol=1e-5, atol=1e-12)
+    assert_allclose(res.get_margeff().margeff[0], pp.treatment_effects(res).iloc[0, 0])
+    assert "change from 0 to 1" in str(res.get_margeff().summary())
+    risks = pp.treatment_effects(res, measures=["risk_untreated", "risk_treated"])
+    for (_, row), value in zip(risks.iterrows(), (0, 1), strict=True):
+        theirs = pooled.get_prediction(data.assign(treat=value), average=True)
+        assert_allclose(row[:2], np.ravel([theirs.predicted.item(), theirs.se.item()]), rtol=1e-5)
+
+
+@pytest.mark.parametrize("model", [Probit, Heckman, SetHeckman])
+def test_marginal_effects_of_levels_are_against_the_reference(study, model):
+    res = fit(study, "y ~ treat + x + g | pair", model)
+    effects = res.get_margeff().summary_frame()["dy/dx"]
+    assert list(effects.index) == ["treat", "x", "g[T.b]", "g[T.c]"]
+    assert_allclose(effects["treat"], pp.treatment_effects(res).iloc[0, 0])
+    if model is not Probit:
+        change = res.predict(study.assign(g="c")) - res.predict(study.assign(g="a"))
+        slope = jacobian(lambda h: res.predict(study.assign(x=study["x"] + h[0])).mean(), [0])
+        assert_allclose(effects[["g[T.c]", "x"]], [change.mean(), slope[0]], rtol=1e-6)
+    assert "share a variable" in str(fit(study, "y ~ treat * x | pair", model).get_margeff())
+    with pytest.raises(pp.UnsupportedError, match="overall"):
+        res.get_margeff(at="mean")
+
+
+def test_two_large_strata_have_the_errors_of_independent_members():
+    data = sets([600, 600], 2, spread=0.5).astype({"y": int})
+    plain = smf.logit("y ~ treat + x + C(pair)", data).fit(disp=0, cov_type="HC0")
+    expected = plain.get_margeff(dummy=True).summary_frame().loc["treat"][:2]
+    assert_allclose(
+        pp.treatment_effects(fit(data, model=SetLogit)).iloc[0, :2], expected, rtol=1e-5
+    )
+
+
+def test_the_other_measures():
+    names = ["ATE", "risk_ratio", "risk_untreated", "risk_treated", "NNT", "attributable_fraction"]
+    table = pp.treatment_effects(Heckman.from_counts(17, 12, 2, 2).fit(), measures=names)
+    assert_allclose(table["estimate"], [10 / 33, 29 / 19, 19 / 33, 29 / 33, 3.3, 10 / 29])
+    assert_allclose(table.loc["risk_treated", "std_err"], np.sqrt(29 * 4 / 33**3))
+    assert table.loc["risk_treated", "ci_upper"] < 1
+    assert_allclose(table.loc["NNT"][2:], 1 / table.loc["ATE"][:1:-1])
+    unsure = pp.treatment_effects(Probit.from_counts(17, 6, 4, 9).fit(), measures="NNT")
+    assert unsure.iloc[0, 2] > 0 > unsure.iloc[0, 3] and "through infinity" in str(unsure)
+    with pytest.raises(pp.PairProbitError, match="'risk_ratio'"):
+        pp.treatment_effects(Probit.from_counts(17, 6, 4, 9).fit(), measures=["RR"])

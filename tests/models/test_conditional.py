@@ -161,11 +161,13 @@ def test_any_treatment_and_pairs_treated_alike(study):
 def test_keywords_are_honoured_or_refused(study, model):
     with pytest.raises(TypeError, match=f"{model.__name__}.*weights"):
         model.from_formula(FORMULA, study, weights="w")
-    with pytest.raises(TypeError, match="offset"):
-        model(study["y"], study[["treat"]], study["pair"], offset=1)
+    with pytest.raises(TypeError, match="exposure"):
+        model(study["y"], study[["treat"]], study["pair"], exposure=1)
     built = model.from_formula(FORMULA, study)
-    with pytest.raises(TypeError, match="use_t"):
-        built.fit(use_t=True)
+    with pytest.raises(TypeError, match="retall"):
+        built.fit(retall=True)
+    with pytest.raises(TypeError, match="cov_kwds"):
+        built.fit(cov_type="cluster", groups="site")
     for options in (
         {"cov_type": "HC3"},
         {"cov_type": "cluster"},

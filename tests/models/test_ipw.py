@@ -118,3 +118,44 @@ def test_outcomes_that_never_vary_have_no_error():
 def test_refusals(study, options, message):
     with pytest.raises(pp.PairProbitError, match=message):
         IPW.from_formula(FORMULA, study, **options).fit()
+
+
+def test_intervals_stay_in_range():
+    limits = IPW.from_counts(20, 12, 1, 0).fit().conf_int()
+    assert limits.loc["POM1", 1] == 1 and (limits.iloc[1:] >= 0).all(axis=None)
+
+
+@pytest.mark.parametrize("wrong", ["propensity", "outcome"])
+def test_the_augmented_estimate_covers_with_either_model_wrong(wrong):
+    """The propensity is wrongly given as one half, or the outcome depends on the square of x."""
+    rng, hits = np.random.default_rng(0), []
+    x = rng.standard_normal(1_000_000)
+
+    def risk(treat, x):
+        return special.expit(treat - 1 + (1.5 * x if wrong == "propensity" else 2 * x + x**2))
+
+    truth = (risk(1, x) - risk(0, x)).mean()
+    for _ in range(300):
+        x = rng.standard_normal((500, 2))
+        first = rng.random(500) < special.expit(0.6 * (x[:, 0] - x[:, 1]))
+        treat = np.column_stack([first, ~first]).ravel() * 1.0
+        y = rng.random(1000) < risk(treat, x.ravel())
+        known = {"propensity": np.full(1000, 0.5)} if wrong == "propensity" else {}
+        model = IPW(y, np.column_stack([treat, x.ravel()]), np.arange(1000) // 2, **known)
+        limits = [model.fit(augmented=both).conf_int().iloc[0] for both in (True, False)]
+        hits.append([low < truth < high for low, high in limits])
+    augmented, plain = np.mean(hits, axis=0)
+    assert 0.93 <= augmented <= 0.98 and (wrong == "outcome" or plain < 0.1)
+
+
+@pytest.mark.parametrize("normalize", [True, False])
+def test_augmented_errors_are_the_infinitesimal_jackknifes(normalize):
+    data = table_6(2, 60)
+
+    def estimates(weights):
+        model = IPW.from_formula(FORMULA, data, sample_weights=np.repeat(weights, 2))
+        return model.fit(augmented=True, normalize=normalize).params.to_numpy()
+
+    effects = jacobian(estimates, np.ones(60), 1e-3)
+    res = fit(data, model=IPW, augmented=True, normalize=normalize)
+    assert_allclose(res.cov_params(), effects @ effects.T, rtol=1e-4)

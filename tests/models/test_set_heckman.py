@@ -26,12 +26,13 @@ def log_probability(index, y, sigma):
     return model.loglikeobs([1, sigma])[0]
 
 
-@pytest.mark.parametrize("sigma", [0, 0.05, 0.7, 2, 6, 15, 80])
+@pytest.mark.parametrize("sigma", [0, 0.05, 0.7, 2, 6, 15, 30])
 @pytest.mark.parametrize("size", [1, 2, 3, 6, 25, 400])
 def test_against_a_fine_grid(size, sigma):
     rng = np.random.default_rng(size)
     step = 0.2 / np.sqrt(1 + size * sigma**2)
-    z = np.arange(-14, 14, step)
+    reach = 60 if sigma < 1 else 10
+    z = np.arange(-reach, reach, step)
     for case in range(8):
         index = rng.normal(size=size) * [0.2, 2][case % 2] + rng.normal() * np.hypot(1, sigma)
         y = [

@@ -88,15 +88,13 @@ def test_against_enumeration(model, seed):
         (200, 100, 2),
         (200, 198, 1),
     ]
-    + [(2000, 1, 0.1), (2000, 14, 0.5), (2000, 60, 0), (1200, 500, 0.5)],
+    + [(2000, 1, 0.1), (2000, 14, 0.5), (2000, 60, 0.01), (1200, 500, 0.5)],
 )
 def test_large_sets_against_the_recursion(model, size, positives, spread):
     index, y = np.random.default_rng(0).normal(0, spread, size), np.arange(size) < positives
     grid = GRID[abs(GRID) < 60] if size <= 200 else np.arange(-8, 1, 1 / 64)
     if model is SetLogit:  # every u gives the same ratio
-        grid = np.array(
-            [-np.sort(index)[-positives] if spread else special.logit(positives / size)]
-        )
+        grid = np.array([special.logit(positives / size)]) if size > 200 else grid
     counts = np.eye(positives + 1, 1) * np.ones(len(grid))
     for p in np.exp(LOG_CDF[model](index[:, None] + grid)):
         counts = counts * (1 - p) + np.vstack([0 * p, counts[:-1]]) * p
@@ -116,9 +114,30 @@ def test_derivatives_and_predictions_in_mixed_sets(model):
     assert res.predict().isna().sum() == res.sample.incomplete == 1
 
 
+@pytest.mark.parametrize("model", LOG_CDF)
+def test_derivatives_with_one_positive(infert, model):
+    for params in ([1, 0.8], [-3, 2], [9, -4]):  # at the last two, some cases are very unlikely
+        assert_derivatives(model.from_formula(INFERT, infert), params)
+
+
 def test_the_probit_recovers_the_truth():
     res = fit(sets(np.tile([2, 3, 4, 5, 6], 1600), 2, spread=4), model=SetProbit)
     assert (abs(res.params - [1, -0.5]) < 3 * res.bse).all() and (res.bse < 0.04).all()
+
+
+@pytest.mark.parametrize("model", [Probit, Heckman, SetLogit, SetHeckman])
+def test_a_head_start_changes_neither_the_estimate_nor_whether_it_exists(model, monkeypatch):
+    data = sets([2] * 36_000 if "Paired" in model.__name__ else [3] * 20_000, 5, spread=0.7)
+    res = fit(data, model=model)
+    with pytest.raises(pp.SeparationError, match="'rare'"):
+        fit(
+            data.assign(rare=data["y"] & (data.index < 60)).astype({"rare": int}),
+            "y ~ treat + rare | pair",
+            model,
+        )
+    monkeypatch.setattr("pairprobit.inference.fitting._FEW_UNITS", 10**9)
+    plain = fit(data, model=model)
+    assert_same_fit(res, plain)
 
 
 @pytest.mark.parametrize(("model", "limit"), [(SetProbit, 5000), (SetLogit, 100_000)])
@@ -206,7 +225,7 @@ def test_influence_by_set(model):
 def test_the_summary_shows_ids_that_repeat(infert):
     assert "several positives" not in str(fit(infert, INFERT, SetLogit).summary())
     text = str(fit(infert.assign(stratum=infert["stratum"] % 80), INFERT, SetLogit).summary())
-    assert "3 sets have several positives" in text and "2 to 6" not in text and "3 to 6" in text
+    assert "3 sets have several positives" in text and "2 to 6" in text
 
 
 def test_the_digits_do_not_depend_on_the_threads():

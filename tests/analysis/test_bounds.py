@@ -1,0 +1,214 @@
+"""Bounds beyond the paired table, the verdict, and sampling on the outcome."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from designs import Design
+from helpers import (
+    FORMULA,
+    IPW,
+    Heckman,
+    Logit,
+    Probit,
+    SetProbit,
+    fit,
+    normal_cells,
+    repeated,
+    sets,
+    table_data,
+)
+from numpy.testing import assert_allclose
+
+import pairprobit as pp
+from pairprobit.numerics import moments
+
+
+def numbers(bounds):
+    return np.array([bounds.lower, bounds.upper, bounds.ci_lower, bounds.ci_upper])
+
+
+def said(res, **options):
+    return " ".join(str(res.summary(**options)).split())
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(-3, 0.5), (0, 3), (2, 1), (0, 1)])
+def test_with_a_treatment_alone_the_moments_give_the_sharp_bounds(mean, sd):
+    """A sampling weight of 1 takes the moments' route, and the table has its own linear program."""
+    data = table_data(1, 1, 1, 1).assign(w=np.repeat(np.round(1e9 * normal_cells(1, mean, sd)), 2))
+    sharp, ours = (
+        pp.effect_bounds(Probit.from_formula("y ~ treat | pair", data, freq_weights="w", **k).fit())
+        for k in ({}, {"sample_weights": np.ones(8)})
+    )
+    assert_allclose(numbers(ours)[:2], numbers(sharp)[:2], atol=0.004)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        Design("N(-3, 0.5)", 4000, slope=0),
+        Design("-3 or 2", 4000),
+        Design("-1/2 - mean x/2", 900, "selected"),
+        Design("N(-3, 0.5)", 1000, size=5),
+    ],
+    ids=str,
+)
+def test_the_interval_covers_where_walds_fails(design):
+    hits = []
+    for seed in range(120):
+        data = design.draw(np.random.default_rng(seed))
+        res = fit(data, model=Probit if design.size == 2 else SetProbit)
+        bounds, (low, high) = pp.effect_bounds(res), res.conf_int().loc["treat"]
+        hits.append([bounds.ci_lower < 1 < bounds.ci_upper, low < 1 < high])
+    ours, wald = np.mean(hits, axis=0)
+    assert ours >= 0.93 and wald < 0.85
+
+
+def test_what_must_not_change_the_bounds(study):
+    expected = numbers(pp.effect_bounds(fit(study), param="x"))
+    changed = study.assign(y=1 - study["y"], x=5 - 10 * study["x"]).sample(frac=1, random_state=0)
+    assert_allclose(10 * numbers(pp.effect_bounds(fit(changed), param="x")), expected, rtol=1e-5)
+    for model in (Heckman, SetProbit):
+        assert_allclose(numbers(pp.effect_bounds(fit(study, model=model), param="x")), expected)
+    moved = pp.effect_bounds(fit(study, "y ~ treat + x + offset(2 * x) | pair"), param="x")
+    assert_allclose(numbers(moved) + 2, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("model", [Probit, SetProbit])
+@pytest.mark.parametrize("errors", [{}, {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}])
+def test_weights_count_as_repeats(study, model, errors):
+    study["pair"] //= 1 if model is Probit else 2
+    study[["w", "site"]] = study.groupby("pair")[["w", "site"]].transform("first")
+    weighted = model.from_formula(FORMULA, study, freq_weights="w").fit(**errors)
+    expected = pp.effect_bounds(fit(repeated(study), model=model, **errors))
+    assert_allclose(numbers(pp.effect_bounds(weighted)), numbers(expected), rtol=1e-5)
+
+
+def test_copies_in_one_cluster_add_no_precision(study):
+    copies = pd.concat(
+        study.assign(pair=study["pair"] + 1000 * k, site=study["pair"]) for k in range(6)
+    )
+    clustered = pp.effect_bounds(fit(copies, cov_type="cluster", cov_kwds={"groups": "site"}))
+    assert_allclose(numbers(clustered), numbers(pp.effect_bounds(fit(study))), atol=0.03)
+
+
+def test_large_strata_sorted_by_outcome():
+    data = sets([300, 500], 1, spread=1)
+    bounds = pp.effect_bounds(fit(data, model=SetProbit))
+    assert 0.5 < bounds.ci_lower < 1 < bounds.ci_upper < 1.5
+    assert_allclose(
+        numbers(pp.effect_bounds(fit(data.sort_values("y"), model=SetProbit))), numbers(bounds)
+    )
+
+
+def test_refusals(study):
+    separated = study[
+        (study.groupby("pair")["y"].transform("sum") != 1) | (study["y"] == study["treat"])
+    ]
+    for res, param, message in [
+        (fit(separated, firth=True), None, "separated by 'treat'"),
+        (fit(study, "y ~ treat + sex | pair", Heckman), "sex", "does not vary"),
+        (fit(study, model=Heckman), "sigma", "describes the pair effect"),
+        (fit(study, "y ~ g | pair"), None, "Name one"),
+        (fit(study), "z", "no parameter"),
+        (fit(study, model=Logit), None, "not a fit of ConditionalPairedLogit"),
+    ]:
+        with pytest.raises(pp.PairProbitError, match=message):
+            pp.effect_bounds(res, param=param)
+    assert "cannot confirm the estimate: 'treat' has no interval" in said(
+        fit(separated, firth=True)
+    )
+
+
+@pytest.mark.parametrize("fault", [None, FloatingPointError])
+def test_a_failed_search_gives_no_number_and_spares_the_summary(study, monkeypatch, fault):
+    def fail(*arguments):
+        if fault:
+            raise fault("overflow")
+
+    monkeypatch.setattr(moments, "greatest", fail)
+    assert "cannot confirm" in said(fit(study))
+    with pytest.raises(fault or pp.UnsupportedError):
+        pp.effect_bounds(fit(study))
+
+
+@pytest.mark.parametrize(
+    ("tau", "verdict", "trusted"),
+    [
+        ((-3, 0.5), "contradict", False),
+        (pp.Mixture([(-3, 0), (2, 0)]), "cannot confirm", False),
+        ((0, 2), "support", True),
+    ],
+)
+def test_the_verdict_is_in_every_default_output(tau, verdict, trusted):
+    data = pp.simulation.simulate_pairs(20_000, 1, tau, seed=1)
+    res = fit(data, "y ~ treat | pair")
+    bounds, check = pp.effect_bounds(res), pp.check_heterogeneity(res)
+    for text in (said(res), pp.compare("y ~ treat | pair", data)["note"].iloc[0]):
+        assert f"The data {verdict} the estimate" in text
+        assert f"{bounds.ci_lower:.3f} to {bounds.ci_upper:.3f}" in text
+    assert check.trusted == trusted == ("Do not rely" not in check.verdict)
+    assert ("rest on the conditional estimate" in str(pp.treatment_effects(res))) != trusted
+    assert "any pair effect" not in said(fit(data, "y ~ treat | pair", Logit))
+
+
+def test_the_verdict_outlives_the_data(study):
+    res = fit(study)
+    expected = said(res, alpha=0.2), numbers(pp.effect_bounds(res, 0.01))
+    res.remove_data()
+    res = pickle.loads(pickle.dumps(res))
+    assert "80% interval" in expected[0] == said(res, alpha=0.2)
+    assert_allclose(numbers(pp.effect_bounds(res, 0.01)), expected[1])
+
+
+def test_the_check_allows_for_a_pair_effect_that_follows_the_means():
+    data = Design("-1 + mean x + N(0, 1)", 30_000, "twins").draw(np.random.default_rng(0))
+    check = pp.check_heterogeneity(fit(data))
+    assert check.trusted and abs(check.heckman_estimate - 1) < 0.07
+    assert fit(data, model=Heckman).params["treat"] > 1.3
+
+
+@pytest.fixture
+def case_control():
+    rng = np.random.default_rng(0)
+    y = np.tile([1, 0], 300)
+    data = pd.DataFrame(
+        {"y": y, "treat": 1 * (rng.random(600) < 0.25 + 0.25 * y), "pair": np.arange(600) // 2}
+    )
+    return data.assign(x=np.where(data.index == 0, np.nan, rng.standard_normal(600)))
+
+
+@pytest.mark.filterwarnings("ignore::pairprobit.DroppedPairsWarning")
+@pytest.mark.filterwarnings("ignore::pairprobit.BoundaryWarning")
+def test_outputs_that_case_control_sampling_spoils_say_so(case_control):
+    data, alone, phrase = case_control, "y ~ treat | pair", "looks like a case-control study"
+    outputs = [fit(data, model=model).summary() for model in (Probit, SetProbit, Heckman, IPW)]
+    outputs += [pp.compare(FORMULA, data), pp.paired_table(alone, data)]
+    outputs += [pp.effect_bounds(fit(data)), pp.check_heterogeneity(fit(data))]
+    for output in outputs:
+        assert "case-control study" in " ".join(str(output).split())
+        assert "only odds ratios" in " ".join(str(output).split())
+    for action in (pp.treatment_effects, lambda res: res.get_margeff()):
+        with pytest.warns(pp.InferenceWarning, match=phrase):
+            action(fit(data, model=Logit))
+    assert phrase not in said(fit(data, model=Logit))
+    compared = pp.compare(FORMULA, data, design="case-control")
+    table = pp.paired_table(alone, data, design="case-control")
+    assert list(compared.index) == ["Conditional logit"] and list(table.effects.index) == [
+        "odds_ratio"
+    ]
+    assert "looks like" not in f"{compared}{table}"
+    with pytest.raises(pp.PairProbitError, match="'cohort', 'case-control'"):
+        pp.compare(FORMULA, data, design="nested")
+
+
+def test_which_sets_look_sampled_on_the_outcome(infert):
+    def flagged(data, formula=FORMULA):
+        return "case-control" in said(fit(data, formula, SetProbit))
+
+    infert.loc[0, "induced"] = np.nan  # so that one set loses its case
+    assert flagged(infert, "case ~ spontaneous + induced | stratum")
+    two_cases = sets([4] * 200, 0).assign(y=np.tile([1, 1, 0, 0], 200))
+    assert flagged(two_cases) and not flagged(two_cases[:40])
+    assert not flagged(sets([600, 600], 2, spread=0.5))
