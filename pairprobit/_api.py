@@ -19,4 +19,7 @@ from .models.conditional import (
 from .models.heckman import HeckmanPairedProbit, HeckmanSetProbit
 from .models.ipw import PairedIPW
 from .numerics.distributions import Mixture
+from .reading.files import read_study
+from .reading.wide import wide_to_long
 from .reporting.comparison import compare
+from .reporting.report import report

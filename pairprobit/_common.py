@@ -4,7 +4,8 @@ import numbers
 import sys
 import textwrap
 import warnings
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from types import FrameType
@@ -29,6 +30,17 @@ WIDTH = 78  # of printed results
 # While this holds a list, the package's warnings go there. Unlike warnings.catch_warnings, it
 # is safe when fits run in threads.
 COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Warning]]:
+    """Gather the package's warnings in a list, in place of giving them."""
+    found: list[Warning] = []
+    token = COLLECTED.set(found)
+    try:
+        yield found
+    finally:
+        COLLECTED.reset(token)
 
 
 def caller() -> tuple[FrameType, int]:

@@ -42,7 +42,7 @@ FIRTH = Remedy("fit(firth=True)", "--firth")
 WEIGHTS = Remedy("freq_weights", "--weights")
 SAMPLING = Remedy("sample_weights", "--sample-weights")
 CLUSTER = Remedy("cov_kwds={'groups': 'column name'}", "--cluster COLUMN")
-TABLE = Remedy("paired_table", "pairprobit compare")
+TABLE = Remedy("paired_table", "pairprobit table")
 
 
 class Note(str):
@@ -76,7 +76,7 @@ def _wordings(part: object) -> Remedy:
 
 CASE_CONTROL = Note(
     "This looks like a case-control study, since no pair or set is concordant. If members were "
-    "chosen by their outcome, only odds ratios hold: use the conditional logit, or ",
-    option("design", "case-control"),
-    " in a comparison, table or report.",
+    "chosen by their outcome, only odds ratios hold: use ",
+    Remedy("the conditional logit, or design='case-control'", "--design case-control"),
+    ".",
 )

@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from itertools import islice
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._common import check_fraction
+from ._common import Array, Data, check_fraction
 from .analysis import planning
 from .analysis._fits import require
+from .analysis.bounds import effect_bounds
 from .exceptions import PairProbitError
 from .families import IPW, propensity, weighting
 from .inference import influence as diagnostics
 from .inference import intervals
 from .inference import profile as profiles
-from .inference.estimate import Fitted, estimate_of
+from .inference.estimate import Estimate, Fitted, estimate_of
 from .numerics.distributions import Tau
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["balance", "forest", "influence", "overlap", "power", "profile"]
+__all__ = ["balance", "bounds", "forest", "influence", "overlap", "power", "profile"]
 
 # From the palette of Okabe and Ito, which readers with colour blindness can tell apart.
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
@@ -58,29 +60,97 @@ def _axes(ax: Axes | None, xlabel: str, ylabel: str = "", height: float = 3.4) -
     return ax
 
 
-def _label_rows(ax: Axes, labels: Sequence[object]) -> None:
+def _say_contrast(ax: Axes, notes: Sequence[str]) -> None:
+    """Which level counts as treated, above the plot."""
+    ax.set_title(_text("\n".join(textwrap.wrap(" ".join(notes), 60))), loc="left", fontsize="small")
+
+
+def _label_rows(ax: Axes, labels: Sequence[object], null: float = 0) -> None:
     ax.set_yticks(range(len(labels)), list(map(_text, labels)))
     ax.set_ylim(len(labels) - 0.4, -0.6)
-    ax.axvline(0, **_GUIDE)
-    ax.locator_params(axis="x", nbins=6)
+    ax.axvline(null, **_GUIDE)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)
 
 
-def forest(comparison: pd.DataFrame, ax: Any = None) -> Any:
-    """The estimates and intervals from `compare`, with one panel for each scale.
+def _intervals(ax: Axes, rows: pd.DataFrame, null: float = 0) -> None:
+    """Each row's estimate and limits, drawn and in figures. An infinite limit runs off the edge."""
+    numbers = rows.to_numpy(float)
+    _label_rows(ax, rows.index, null)
+    drawn = np.isfinite(numbers) & (numbers > 0 if null else True)
+    ax.plot(numbers[drawn], np.nonzero(drawn)[0], linestyle="none")  # to set the range
+    ax.set_xlim(edges := ax.get_xlim())
+    low, high = np.clip(numbers[:, 1:].T, *edges)
+    ax.hlines(range(len(rows)), low, high, color=_BLUE)
+    ax.plot(numbers[:, 0], range(len(rows)), "s", color=_BLUE, markersize=5)
+    for y, (value, *ends) in enumerate(numbers):
+        reach = "{:#.3g}, {:#.3g}".format(*ends)
+        label = (
+            f"{value:#.3g} ({reach})".replace("nan ", "") if ends[0] <= ends[1] else "not fitted"
+        )
+        ax.text(1.02, y, label, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
+
+
+def _one_fit(
+    res: Fitted | Estimate, ax: Axes | None, alpha: float, odds_ratios: bool | None
+) -> Axes:
+    fit = estimate_of(res, "forest")
+    spec, odds = fit.spec, fit.spec.family.odds if odds_ratios is None else odds_ratios
+    table = intervals.table(fit, alpha, odds_ratios=odds).iloc[
+        int(spec.intercept) : spec.coefficients
+    ]
+    scale = "Log odds ratio" if spec.family.odds else "Probit coefficient"
+    scale = "Odds ratio" if odds else scale if spec.family.regression else "Probability"
+    ax = _axes(ax, f"{scale}, with {100 * (1 - alpha):g}% interval", height=1.2 + 0.32 * len(table))
+    if odds:
+        from matplotlib import ticker
+
+        ax.set_xscale("log")
+        narrow = np.log10(max(table["ci_upper"].max(), 1) / min(table["ci_lower"].min(), 1)) < 2.5
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    _intervals(ax, table.drop(columns=["std_err", "pvalue"]), int(odds))
+    _say_contrast(ax, spec.contrast_note)
+    return ax
+
+
+def forest(
+    comparison: pd.DataFrame | Fitted | Estimate,
+    ax: Axes | Sequence[Axes] | None = None,
+    *,
+    alpha: float | None = None,
+    odds_ratios: bool | None = None,
+) -> Axes | Array:
+    """The estimates and intervals of one fit, or those from `compare` with a panel for each scale.
 
     Parameters
     ----------
-    comparison : DataFrame
-        The result of `compare`, or some of its rows.
+    comparison : results or DataFrame
+        A fit; or the result of `compare`, or some of its rows.
     ax : Axes or sequence of Axes, optional
-        One Axes for each scale, or a single one that is divided into panels.
+        For a comparison, one Axes for each scale, or a single one that is divided into panels.
+    alpha : float, optional
+        For one fit, one minus the level of the intervals; by default 0.05.
+    odds_ratios : bool, optional
+        For one fit. By default, a logit's are shown as odds ratios on a log axis.
 
     Returns
     -------
-    The `ax` given, or else an array of the new panels.
+    The `ax` given; or else the new Axes, which for a comparison are in an array.
     """
-    if not isinstance(comparison, pd.DataFrame) or "scale" not in comparison or comparison.empty:
-        raise PairProbitError("forest needs the table that compare returns.")
+    if not isinstance(comparison, pd.DataFrame):
+        return _one_fit(
+            comparison, cast("Axes | None", ax), 0.05 if alpha is None else alpha, odds_ratios
+        )
+    if "scale" not in comparison or comparison.empty or (alpha, odds_ratios) != (None, None):
+        raise PairProbitError(
+            "forest needs a fit, or the table that compare returns with no options."
+        )
+    return _compared(comparison, ax)
+
+
+def _compared(comparison: pd.DataFrame, ax: Data) -> Axes | Array:
     scales = dict(list(comparison.groupby("scale", sort=False)))
     heights = np.array([len(rows) + 0.2 for rows in scales.values()])
     if ax is None:
@@ -98,14 +168,29 @@ def forest(comparison: pd.DataFrame, ax: Any = None) -> Any:
     if len(panels) != len(scales):
         raise PairProbitError(f"There are {len(scales)} scales, so give that many Axes, or one.")
     for panel, (scale, rows) in zip(panels, scales.items(), strict=True):
-        _label_rows(_axes(panel, scale[:1].upper() + scale[1:]), rows.index)
-        numbers = rows[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
-        panel.hlines(range(len(rows)), numbers[:, 1], numbers[:, 2], color=_BLUE)
-        panel.plot(numbers[:, 0], range(len(rows)), "s", color=_BLUE, markersize=5)
-        for y, row in enumerate(numbers):
-            label = "not fitted" if np.isnan(row[0]) else "{:#.3g} ({:#.3g}, {:#.3g})".format(*row)
-            place = panel.get_yaxis_transform()
-            panel.text(1.02, y, label, transform=place, va="center", fontsize="small")
+        _axes(panel, scale[:1].upper() + scale[1:])
+        _intervals(panel, rows[["estimate", "ci_lower", "ci_upper"]])
+    _say_contrast(panels[0], comparison.attrs.get("contrast", []))
+    return ax
+
+
+def bounds(
+    res: Fitted | Estimate, param: str | None = None, alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
+    """A probit estimate and its interval, against what `effect_bounds` allow."""
+    fit = estimate_of(res, "bounds")
+    found, j = effect_bounds(fit, alpha, param=param), fit.position(param)
+    own = fit.params[j], *intervals.conf_int(fit, alpha, j).iloc[0]
+    labels = "Estimate", f"Any {fit.spec.family.unit} effect"
+    ax = _axes(ax, f"{fit.spec.names[j]}, with {100 * (1 - alpha):g}% intervals", height=2)
+    _intervals(ax, pd.DataFrame([own, (np.nan, found.ci_lower, found.ci_upper)], labels))
+    ax.axvline(own[0], color=_BLUE, linewidth=0.6, linestyle=":")
+    if np.isfinite(found.upper):
+        label = "Allowed even without sampling error"
+        ax.hlines(1, found.lower, found.upper, _ORANGE, linewidth=7, label=label)
+        ax.legend(frameon=False, loc="lower left", fontsize="small", borderaxespad=0.1)
+    ax.set_ylim(2, -0.6)
+    _say_contrast(ax, fit.spec.contrast_note if j in fit.spec.treatment else [])
     return ax
 
 
@@ -139,15 +224,17 @@ def profile(
     )
     ax.set_ylim(0, 1.15 * max(deviance.max(), 1.5 * cutoff))
     ax.legend(frameon=False, loc="upper center")
+    _say_contrast(ax, fit.spec.contrast_note if j in fit.spec.treatment else [])
     return ax
 
 
-def influence(res: Fitted, label: int = 3, ax: Axes | None = None) -> Axes:
-    """Each discordant pair's residual against its leverage, sized by Cook's distance.
+def influence(res: Fitted | Estimate, label: int = 3, ax: Axes | None = None) -> Axes:
+    """Each discordant pair's or set's residual against its leverage, sized by Cook's distance.
 
-    The `label` most influential points have their pairs' ids written beside them.
+    The `label` most influential points have their ids written beside them.
     """
-    frame = diagnostics.influence(estimate_of(res, "influence"), None).summary_frame()
+    fit = estimate_of(res, "influence")
+    frame = diagnostics.influence(fit, None).summary_frame()
     distance = frame["cooks_distance"].to_numpy()
     largest = distance[np.isfinite(distance)].max(initial=1e-12)
     ax = _axes(ax, "Leverage", "Deviance residual")
@@ -165,7 +252,7 @@ def influence(res: Fitted, label: int = 3, ax: Axes | None = None) -> Axes:
         ax.annotate(names, place, offset, textcoords="offset points", **style)
     ax.set_xlim(0, 1.35 * frame["leverage"].max())
     ax.margins(y=0.12)
-    ax.set_title("Area shows Cook's distance", loc="right", fontsize="small")
+    _say_contrast(ax, ["Area shows Cook's distance.", *fit.spec.contrast_note])
     return ax
 
 
@@ -178,13 +265,15 @@ def overlap(res: Fitted, ax: Axes | None = None) -> Axes:
     ax.hist(chance, bins, weights=weights, color=_BLUE, alpha=0.45, label="Treated")
     ax.hist(1 - chance, bins, weights=weights, color=_ORANGE, histtype="step", label="Control")
     ax.set_xlim(0, 1)
+    _say_contrast(ax, problem.spec.contrast_note)
     ax.legend(frameon=False)
     return ax
 
 
 def balance(res: Fitted, ax: Axes | None = None) -> Axes:
     """Standardised differences in the covariates, before and after `PairedIPW` weights them."""
-    frame = weighting.balance(require(res, "balance", IPW))
+    fit = require(res, "balance", IPW)
+    frame = weighting.balance(fit)
     if frame.empty:
         raise PairProbitError("There are no covariates to balance. Add them to the formula.")
     ax = _axes(ax, "Standardised difference, treated less control", height=1.5 + 0.3 * len(frame))
@@ -194,6 +283,9 @@ def balance(res: Fitted, ax: Axes | None = None) -> Axes:
     ax.plot(frame["before"], rows, "o", color=_ORANGE, fillstyle="none", label="Before weighting")
     ax.plot(frame["after"], rows, "o", color=_BLUE, markersize=4.5, label="After weighting")
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    if notes := fit.spec.contrast_note:
+        _say_contrast(ax, notes)
+        ax.set_title(ax.get_title("left"), loc="left", fontsize="small", pad=26)
     return ax
 
 

@@ -32,14 +32,18 @@ class RosenbaumBounds:
     critical_gamma: float
     alpha: float
 
-    def __repr__(self) -> str:
+    @property
+    def verdict(self) -> str:
         verdict = f"The result is not significant at {self.alpha:g} even without hidden bias."
         if self.critical_gamma > 1:
             verdict = (
                 f"Significance at {self.alpha:g} (two-sided) is lost if something unobserved makes "
                 f"one member's odds of treatment {self.critical_gamma:.2f} times the other's."
             )
-        return f"{self.table.to_string(float_format='{:.4g}'.format)}\n{wrap(verdict)}"
+        return verdict
+
+    def __repr__(self) -> str:
+        return f"{self.table.to_string(float_format='{:.4g}'.format)}\n{wrap(self.verdict)}"
 
 
 def rosenbaum_bounds(

@@ -161,6 +161,18 @@ def tabulate(sample: Sample, alpha: float, design: StudyDesign = "cohort") -> Pa
     return PairedTable(name, *counts, mcnemar, effects, alpha, tuple(notes))
 
 
+def table_of(sample: Sample, alpha: float, design: StudyDesign) -> PairedTable:
+    """The table of a formula that asks for no more, with its warnings given."""
+    if others := [term.name for term in sample.design.terms[1:]]:
+        raise FormulaError(
+            f"The paired table cannot adjust for {listing(others)}. Give the treatment alone, or "
+            "use compare."
+        )
+    table = tabulate(sample, alpha, design)
+    warn(*sample.warnings, *same_treatment_warning(table.same_treatment))
+    return table
+
+
 def paired_table(
     formula: str,
     data: Data,
@@ -198,11 +210,4 @@ def paired_table(
         missing=missing,
         eval_env=eval_env,
     )
-    if others := [term.name for term in sample.design.terms[1:]]:
-        raise FormulaError(
-            f"The paired table cannot adjust for {listing(others)}. Give the treatment alone, or "
-            "use compare."
-        )
-    table = tabulate(sample, alpha, design)
-    warn(*sample.warnings, *same_treatment_warning(table.same_treatment))
-    return table
+    return table_of(sample, alpha, design)

@@ -1,174 +1,265 @@
 """What each command does: a thin layer over the library."""
 
-import json
-import math
+import shlex
 import sys
 import warnings
 from argparse import Namespace
-from dataclasses import asdict
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-import pairprobit as pp
+import numpy as np
+import pandas as pd
+from scipy import special
 
+from .. import datasets, plots
+from .._common import COLLECTED, collecting, warn, wrap
 from .._notes import MODELS, Note
-from ..data import sources
+from ..analysis import planning
+from ..analysis.table import table_of, tabulate
+from ..data import arrays, sources
 from ..exceptions import PairProbitError
-from ..families import FAMILIES
+from ..families import FAMILIES, PAIR_PROBIT
 from ..inference import intervals
-from ..inference.estimate import FitOptions, estimate_of
-from ..reading.files import read_columns
-from ..reading.needs import Needs
-from ..reading.options import ReadOptions
-from ..reporting import sheet
+from ..reporting import export, sheet
 from ..reporting.comparison import side_by_side
+from ..reporting.report import compose
 from ..reporting.summary import Summary
-from . import EXAMPLES
-
-# The version of the JSON output. Keys may be added within a version, but never changed.
-JSON_FORMAT = 1
+from . import _json, _study
+from ._arguments import EXAMPLES
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity; they become null."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+@dataclass(frozen=True)
+class Outcome:
+    """What a command found: as text, as JSON, and as a table for a file."""
+
+    text: str
+    content: _json.Content = field(default_factory=dict)
+    table: pd.DataFrame | None = None
+    title: str = ""
+    notes: Sequence[str] = ()
 
 
-def _as_json(arguments: Namespace, content: dict[str, Any]) -> str:
-    head = {"format_version": JSON_FORMAT, "pairprobit_version": pp.__version__}
-    head |= {key: getattr(arguments, key) for key in ("command", "formula", "alpha", "firth")}
-    return json.dumps(_finite(head | content), indent=2, allow_nan=False)
+def _in_flags(message: object) -> str:
+    return Note(message).flags
 
 
-def _study(arguments: Namespace) -> tuple[Any, dict[str, Any], dict[str, Any]]:
-    """The data, the keywords for building a model, and those for fitting it."""
-    cov_type = arguments.cov_type or ("cluster" if arguments.cluster else "nonrobust")
-    if arguments.cluster and cov_type.lower() != "cluster":
-        raise PairProbitError(f"--cluster does not go with --cov-type {cov_type}. Leave one out.")
-    needs = Needs.of(arguments.formula, arguments.cluster, arguments.weights)
-    options = ReadOptions(arguments.sep, arguments.decimal, arguments.encoding, arguments.sheet)
-    raw = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file).read_bytes()
-    data, treatment = read_columns(raw, options, needs), arguments.treatment
-    if treatment and treatment not in needs:
-        treatment = {name.casefold(): name for name in needs}.get(treatment.casefold(), treatment)
-    build = {"treatment": treatment, "freq_weights": arguments.weights, "eval_env": {}}
-    fit = {"cov_type": cov_type, "cov_kwds": arguments.cluster and {"groups": arguments.cluster}}
-    return data, build, fit | ({"firth": True} if arguments.firth else {})
-
-
-def _fit(arguments: Namespace, caught: list[Any]) -> str:
-    FAMILIES[MODELS[arguments.model]].check(FitOptions(firth=arguments.firth))
-    data, build, fit = _study(arguments)
-    res = (
-        getattr(pp, MODELS[arguments.model])
-        .from_formula(arguments.formula, data, **build)
-        .fit(**fit)
-    )
-    estimate = estimate_of(res)
-    method, alpha = arguments.interval or intervals.default_method(estimate), arguments.alpha
-    limits = res.conf_int(alpha, method=method)
-    if not arguments.json:
-        table = limits.set_axis(["lower", "upper"], axis=1).to_string(float_format="{:.4g}".format)
-        extra = f"\n\n{method.title()} intervals, {100 * (1 - alpha):g}%\n{table}"
-        return str(Summary(sheet.describe(estimate, alpha).in_flags())) + (
-            extra if arguments.interval else ""
-        )
-    treatment = estimate.spec.design.treatment_label
-    content = {"model": arguments.model, "treatment": treatment, "cov_type": res.cov_type}
-    content |= {name: getattr(res, name).to_dict() for name in ("params", "bse", "pvalues")}
-    content |= {
-        "conf_int": limits.T.to_dict("list"),
-        "interval": method,
-        "sample": asdict(res.sample),
-        "nobs": res.nobs,
-        "llf": None if arguments.model == "ipw" else res.llf,
-        "converged": res.converged,
-        "warnings": [Note(warning.message).flags for warning in caught],
-        "notes": [note.flags for note in sheet.notes(estimate, alpha)],
-    }
-    return _as_json(arguments, content)
-
-
-def _save_forest(table: Any, path: str) -> None:
-    pyplot = pp.plots.pyplot()
-    pyplot.switch_backend("agg")
-    figure = pp.plots.forest(table)[0].figure
-    try:
-        if Path(path).suffix[1:].lower() not in ("png", "pdf", "svg", "eps", "jpg", "tiff"):
-            raise PairProbitError(
-                f"--plot needs a name ending in .png, .pdf or .svg, not {path!r}."
-            )
-        figure.savefig(path, dpi=200)
-    finally:
-        pyplot.close(figure)
-
-
-def _compare(arguments: Namespace, caught: list[Any]) -> str:
-    data, build, fit = _study(arguments)
-    read = partial(sources.from_formula, arguments.formula, data, **build)
-    found = side_by_side(read, arguments.alpha, FitOptions(**fit), "cohort")
-    table = found.frame(lambda note: note.flags)
-    if table["estimate"].isna().all():
+def _fit(arguments: Namespace) -> Outcome:
+    odds_only = arguments.design == "case-control"
+    name = arguments.model or ("logit" if odds_only or arguments.odds_ratios else "probit")
+    family, alpha, odds = FAMILIES[MODELS[name]], arguments.alpha, arguments.odds_ratios
+    if odds_only and not family.odds:
         raise PairProbitError(
-            table["note"].iloc[0].replace("Not fitted.", "Nothing could be fitted.")
+            "In a case-control study only odds ratios hold. Use --model logit or --model set-logit."
         )
+    family.check(_study.fit_options(arguments))
+    study = _study.read(arguments)
+    problem = family.pose(study.sample(family.largest, family.conditional))
+    warn(*problem.spec.warnings)
+    estimate = family.estimate(problem, study.options)
+    warn(*estimate.warnings)
+
+    method = arguments.interval or intervals.default_method(estimate)
+    table, summary = (
+        intervals.table(estimate, alpha, method, odds),
+        sheet.describe(estimate, alpha, odds).in_flags(),
+    )
+    text, level = str(Summary(summary)), f"{method.title()} intervals, {100 * (1 - alpha):g}%"
+    if arguments.interval:
+        limits = table[["ci_lower", "ci_upper"]].set_axis(["lower", "upper"], axis=1)
+        text += f"\n\n{level}\n{limits.to_string(float_format='{:.4g}'.format)}"
+    notes = list(map(_in_flags, sheet.notes(estimate, alpha)))
+    content = {
+        "model": name,
+        **_json.of_fit(estimate, alpha, method, table if odds else None),
+        "notes": notes,
+    }
+    counts = estimate.spec.counts
+    used = f"{level}. Of {counts.groups:,} {family.unit}s, {counts.used:,} were used."
+    title = f"{family.title} of {estimate.spec.outcome}"
+    return Outcome(text, content, table.rename_axis("term"), title, [used, *summary.notes])
+
+
+def _save_forest(table: pd.DataFrame, path: str) -> None:
+    pyplot = plots.pyplot()
+    pyplot.switch_backend("agg")
+    plots.forest(table)
+    try:
+        pyplot.savefig(path, dpi=200)
+    finally:
+        pyplot.close()
+
+
+def _compare(arguments: Namespace) -> Outcome:
+    study = _study.read(arguments)
+    found = side_by_side(study.sample, arguments.alpha, study.options, arguments.design)
+    table, first = found.frame(_in_flags), next(iter(found.rows.values()))
+    if table["estimate"].isna().all():
+        raise PairProbitError(first.notes[0])
     if arguments.plot:
         _save_forest(table, arguments.plot)
-    if not arguments.json:
-        return repr(table)
-    messages = [Note(warning.message).flags for warning in caught]
     content = {
-        "cov_type": fit["cov_type"],
+        "cov_type": "HC0"
+        if study.sample_weights and not arguments.cluster
+        else study.options.cov_type,
         "estimators": table.to_dict("index"),
-        "warnings": messages,
+        **_json.of_bounds(first.estimate, arguments.alpha),
     }
-    return _as_json(arguments, content)
+    level, shown = (
+        f"Intervals are at {100 * (1 - arguments.alpha):g}%.",
+        table.drop(columns=["term", "note"]),
+    )
+    title = f"Estimates of the effect on {found.sample.outcome}"
+    return Outcome(repr(table), content, shown, title, [level, *table.attrs["notes"]])
 
 
-def _example(arguments: Namespace, caught: list[Any]) -> str:
-    data = getattr(pp.datasets, f"load_{arguments.name}")()
-    return str(
-        pp.ConditionalPairedProbit.from_formula(EXAMPLES[arguments.name], data).fit().summary()
+def _table(arguments: Namespace) -> Outcome:
+    of_a_file = [
+        "file",
+        "weights",
+        "missing",
+        "event",
+        "treated",
+        "wide",
+        "sep",
+        "decimal",
+        "encoding",
+        "sheet",
+    ]
+    if arguments.counts and not any(getattr(arguments, name) for name in of_a_file):
+        table = tabulate(arrays.from_counts(*arguments.counts), arguments.alpha, arguments.design)
+    elif arguments.formula and not arguments.counts:
+        table = table_of(_study.read(arguments).sample(), arguments.alpha, arguments.design)
+    else:
+        raise PairProbitError(
+            "Give either FILE and FORMULA, or --counts alone, as in --counts 17 12 2 2."
+        )
+    table = replace(table, notes=tuple(map(_in_flags, table.notes)))
+    cells = (
+        f"Both members were positive in {table.both:,} pairs, only the treated in "
+        f"{table.treated_only:,}, only the control in {table.control_only:,} and neither in "
+        f"{table.neither:,}. McNemar's exact p-value is "
+        f"{table.mcnemar.loc['exact', 'pvalue']:.4g}. Intervals are at "
+        f"{100 * (1 - table.alpha):g}%."
+    )
+    content = {**_json.of_table(table), "notes": list(table.notes)}
+    title = f"Paired table for {table.treatment}"
+    return Outcome(
+        repr(table), content, table.effects.rename_axis("effect"), title, [cells, *table.notes]
     )
 
 
-def _reproduce(arguments: Namespace, caught: list[Any]) -> str:
+def _report(arguments: Namespace) -> Outcome:
+    study = _study.read(arguments)
+    page = compose(
+        study.sample,
+        study.options,
+        shlex.join(["pairprobit", *arguments.typed]),
+        alpha=arguments.alpha,
+        design=arguments.design,
+        firth=arguments.firth or None,
+        title=arguments.title,
+        show_ids=arguments.show_ids,
+        word=_in_flags,
+        earlier=list(COLLECTED.get() or []),
+    )
+    page.save(arguments.output)
+    return Outcome(f"{page.answer}\n\nThe report is in {arguments.output}.")
+
+
+def _power(arguments: Namespace) -> Outcome:
+    effect, tau, alpha, pairs = arguments.effect, arguments.tau, arguments.alpha, arguments.pairs
+    if pairs is None:
+        pairs = planning.sample_size(effect, arguments.power, tau, alpha)
+    power = planning.power(effect, pairs, tau, alpha)
+    off, on = special.ndtr((tau[0] + np.array([0, effect])) / np.hypot(1, tau[1]))
+    text = wrap(
+        f"With {pairs:,} pairs, the two-sided exact test at level {alpha:g} has a power of "
+        f"{power:.3f}.",
+        f"An effect of {effect:g}, with a pair effect of mean {tau[0]:g} and sd {tau[1]:g}, means "
+        f"a risk of {off:.3g} untreated and {on:.3g} treated. Set --tau to match your outcome.",
+    )
+    content = {"effect": effect, "tau": tau, "pairs": pairs, "power": power}
+    return Outcome(text, content | {"risk_untreated": off, "risk_treated": on})
+
+
+def _example(arguments: Namespace) -> Outcome:
+    sample = sources.from_formula(
+        EXAMPLES[arguments.name], getattr(datasets, f"load_{arguments.name}")()
+    )
+    return Outcome(str(Summary(sheet.describe(PAIR_PROBIT.fit(sample)))))
+
+
+def _reproduce(arguments: Namespace) -> Outcome:
+    from ..simulation import reproduce
     from ..simulation._report import report
 
     if arguments.jobs == 0:
         raise PairProbitError("--jobs must be 1 or more, or -1 for every core.")
     tables = arguments.table and [name for given in arguments.table for name in given.split(",")]
-    figures = pp.simulation.reproduce(
+    figures = reproduce(
         tables,
         arguments.reps,
         seed=arguments.seed,
         n_jobs=arguments.jobs,
         progress=sys.stderr.isatty(),
     )
-    return report(figures, arguments.reps)
+    return Outcome(report(figures, arguments.reps))
+
+
+_COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+    "fit": _fit,
+    "compare": _compare,
+    "table": _table,
+    "report": _report,
+    "power": _power,
+    "example": _example,
+    "reproduce": _reproduce,
+}
+
+
+def _check_destinations(arguments: Namespace) -> None:
+    """Before any work, and so that the study's own file is never written over."""
+    pages = (".html", ".htm") if arguments.command == "report" else export.KINDS
+    for flag, kinds in {
+        "output": pages,
+        "plot": (".png", ".pdf", ".svg", ".eps", ".jpg", ".tiff"),
+    }.items():
+        if path := getattr(arguments, flag, None):
+            export.kind_of(path, kinds)
+            source = Path(arguments.file or "-")
+            if source.exists() and Path(path).exists() and source.samefile(path):
+                raise PairProbitError(
+                    f"--{flag} would replace the study's own file. Choose another name."
+                )
+
+
+def _output(arguments: Namespace, caught: list[Warning]) -> str:
+    _check_destinations(arguments)
+    outcome = _COMMANDS[arguments.command](arguments)
+    messages = list(dict.fromkeys(map(_in_flags, caught)))
+    if outcome.table is not None and arguments.output:
+        unsaid = [f"Warning: {m}" for m in messages if not any(m in note for note in outcome.notes)]
+        export.save_table(arguments.output, outcome.title, outcome.table, [*outcome.notes, *unsaid])
+    if getattr(arguments, "json", False):
+        return _json.dumps(arguments, {**outcome.content, "warnings": messages})
+    return outcome.text
 
 
 def run(arguments: Namespace) -> int:
-    command = {"fit": _fit, "compare": _compare, "example": _example, "reproduce": _reproduce}
     output = problem = ""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", pp.PairProbitWarning)
+    with collecting() as caught, warnings.catch_warnings(record=True) as others:
         try:
-            output = command[arguments.command](arguments, caught)
+            output = _output(arguments, caught)
         except (PairProbitError, ImportError) as error:
-            problem = Note(error).flags
+            problem = _in_flags(error)
         except OSError as error:
             problem = (
                 f"Cannot open {error.filename!r}: {error.strerror}."
                 if error.filename
                 else str(error)
             )
-    for message in dict.fromkeys(Note(warning.message).flags for warning in caught):
+    for message in dict.fromkeys(map(_in_flags, [*caught, *(other.message for other in others)])):
         print("pairprobit: warning:", *message.split(), file=sys.stderr)
     if problem:
         print("pairprobit: error:", problem, file=sys.stderr)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._common import Array, Data, Label, listing, nearest, plural
+from .._common import Array, Data, Label, listing, plural
 from ..exceptions import DataError, FormulaError
 from . import expressions, levels, spellings
 from .expressions import categorised, column_name, names_in, syntax
@@ -61,10 +61,10 @@ class Factor:
             elif name != factor.column and name in names and not spellings.for_name(code):
                 factor.borrowed.append(name)
             elif name == factor.column or not is_builtin(name):
-                advice = spellings.for_name(code) or spellings.for_name(name)
-                raise FormulaError(
-                    advice or f"There is no column {name!r}. {nearest(name, table.names)}"
-                )
+                if advice := spellings.for_name(code):
+                    raise FormulaError(f"There is no column {code!r}. {advice}")
+                advice = spellings.for_column(name, table.names)
+                raise FormulaError(f"There is no column {name!r}. ", advice)
         for name in functions:
             if callable(names.get(name)) and names[name] is not np.poly:
                 factor.borrowed.append(name)

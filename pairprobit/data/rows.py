@@ -138,6 +138,11 @@ def select_rows(
     named = np.flatnonzero(~nameless)
     groups = Groups(take(codes, named), labels)
     groups.check_sizes(largest)
+    if not allow_none and nameless.sum() >= max(len(named) / 2, 2) and groups.sizes.max() == 1:
+        raise DataError(
+            f"The id is blank in {plural(nameless.sum(), 'row')} and never repeats, as when it is "
+            "typed on only the first row of each pair. Fill it down, so that every row has one."
+        )
     weights, dropped = np.ones(len(labels)), len(chosen) - complete.sum()
     if freq_weights is not None:
         values = as_floats(take(table.per_row(freq_weights, "freq_weights"), chosen), WEIGHTS)

@@ -1,9 +1,12 @@
 """How R and Stata write things, and what to write here."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
+from .._common import Label, listing, nearest
+from .._notes import Note, Remedy
 from ..exceptions import FormulaError
 
 _BAR = "end the formula with a bar, as in 'y ~ treat + x | pair'"
@@ -66,6 +69,24 @@ def for_function(name: str) -> str:
     """Advice on a function that is not known."""
     numpy = f"Write np.{name}(...)." if isinstance(getattr(np, name, None), np.ufunc) else ""
     return _FUNCTIONS.get(name) or numpy or "Define or import it first."
+
+
+def for_column(name: Label, columns: Sequence[Label]) -> Note:
+    """Advice on a column that is not among `columns`."""
+    ending = re.compile(rf"{re.escape(str(name))}(\d|[a-z]|[\W_]+[^\W_]{{1,10}})", re.IGNORECASE)
+    suffixes = [found[1] for found in map(ending.fullmatch, map(str, columns)) if found]
+    if len(suffixes) > 1:
+        wide = Remedy(
+            f"use wide_to_long(data, {suffixes}), or read_study with wide={suffixes}",
+            f'give --wide "{",".join(suffixes)}"'
+            if " " in "".join(suffixes)
+            else f"give --wide {','.join(suffixes)}",
+        )
+        shown = listing(f"{name}{suffix}" for suffix in suffixes)
+        return Note(f"There are {shown}: if each row is a whole pair, ", wide, ".")
+    advice = for_name(name) or nearest(name, columns)
+    quoted = ' A name with spaces or symbols goes inside Q("...").'
+    return Note(advice, quoted if re.search(r"'[\w.]+[ (?%/-][^',]*'", advice) else "")
 
 
 def for_name(name: object) -> str:

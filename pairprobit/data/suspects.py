@@ -129,15 +129,19 @@ def missing_ids(names: tuple[str, ...], columns: list[Column], groups: Groups) -
     return missing_codes(names[0] if names else "groups", columns[0])
 
 
+def reads_as_reversed(treated: Label, reference: Label) -> bool:
+    first, second = (
+        isinstance(v, str) and _UNTREATED.fullmatch(v.strip()) for v in (treated, reference)
+    )
+    return bool(first and not second)
+
+
 def reversed_treatment(design: Design) -> list[Warning]:
     """A warning if the level that counts as treated reads as the untreated one."""
     if design.contrast is None or len(design.contrast[0]) > 1:
         return []
     (treated,), reference = design.contrast
-    untreated = [
-        isinstance(v, str) and _UNTREATED.fullmatch(v.strip()) for v in (treated, reference)
-    ]
-    if not untreated[0] or untreated[1]:
+    if not reads_as_reversed(treated, reference):
         return []
     name = design.variables_of(design.treatment.factors)[0]
     shown = name if str(name).isidentifier() else f'Q("{name}")'

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -11,19 +11,24 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, Label, listing, warn
-from .._notes import Note
+from .._notes import Note, option
 from ..data.table import YES_NO, Column, as_column
 from ..exceptions import DataError, PairProbitWarning
+from .cells import Cells
+from .decoding import undecodable
 from .needs import Use, tidy
 from .numbers import EITHER, decimal_mark, number, usual_mark
 from .options import DECIMAL
 
-MISSING = frozenset(["", "NA", ".", "NaN", "nan"])
+MISSING = frozenset(["", "NA", ".", "NaN", "nan", "N/A", "n/a"])
 EXCEL_ERROR = "#ERROR"
 
-_REMEDY = "Correct it, or leave the cell empty if it is missing."
+_REMEDY = Note(
+    "Correct it; or if it is missing, empty the cell or declare it in ", option("missing"), "."
+)
 _ERRORS = frozenset([EXCEL_ERROR, "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"])
-_PERHAPS_MISSING = frozenset(["N/A", "n/a", "NULL", "null", "na", "?", "-"])
+_PERHAPS_MISSING = frozenset(["NULL", "null", "na", "?", "-"])
+_TOTALS = frozenset(["Total", "TOTAL", "total", "Totals", "Subtotal", "Grand Total", "Sum", "Mean"])
 # A quantity with a unit, a date or a time, which should not pass for a category.
 _MEASURE = re.compile(r"[$€£]?[+-]?[\d.,]*\d ?[%A-Za-zµ/€]*|\d+([-/.]\d+){2}.*|\d+(:\d\d)+")
 
@@ -32,32 +37,20 @@ def _caution(message: str) -> None:
     warn(PairProbitWarning(message))
 
 
-@dataclass(frozen=True)
-class Reader:
-    """What is known of one file."""
-
-    decimal: str | None  # None until something shows it
-    sep: str | None
-    place: Callable[[int], str]  # where a row of the frame is in the file, such as "line 7"
-
-    def column(self, cells: pd.Series, name: str, use: Use) -> Column:
-        if cells.dtype.kind in "iufMm" and not use.words:
-            values = as_column(cells, name)
-        else:
-            try:
-                codes, found = pd.factorize(cells)
-            except TypeError:
-                raise DataError(f"Column {name!r} holds lists. Give one value a cell.") from None
-            column = _Column(self, name, use, cells, codes, np.asarray(found).tolist())
-            values = column.ids() if use.id_only else column.interpret()
-        if use.bare and values.dtype.kind in "if" and len(pd.unique(values[:1000])) <= 4:
-            others = set(pd.Series(values).dropna().unique().tolist()) ^ {0, 1}
-            if len(others) == 1 and abs(code := others.pop()) >= 7:
-                _caution(
-                    f"Column {name!r} holds 0, 1 and {code:g}, all read as numbers. If {code:g} "
-                    "stands for missing, empty those cells."
-                )
-        return values
+def interpret(cells: pd.Series, name: str, use: Use, file: Cells) -> Column:
+    if cells.dtype.kind in "iufMm" and not use.words:
+        return as_column(cells, name)
+    try:
+        codes, found = pd.factorize(cells)
+        column = _Column(file, name, use, cells, codes, np.asarray(found).tolist())
+        column.check_decoded()
+        return column.ids() if use.id_only else column.interpret()
+    except (TypeError, DataError) as error:
+        if use.guessed:  # it may never be used, so it is left as it is
+            return cells.to_numpy(object)
+        if isinstance(error, DataError):
+            raise
+        raise DataError(f"Column {name!r} holds lists. Give one value a cell.") from None
 
 
 @dataclass(frozen=True)
@@ -74,7 +67,7 @@ class _Value:
 class _Column:
     """A column that the file's own reader did not find to be plain numbers."""
 
-    reader: Reader
+    reader: Cells
     name: str
     use: Use
     cells: pd.Series
@@ -92,10 +85,15 @@ class _Column:
     def _error(self, fault: str, remedy: str = _REMEDY) -> DataError:
         return DataError(f"Column {self.name!r} {fault}. ", remedy)
 
-    def _refuse(self, cells: Sequence[Label], marks: frozenset[str]) -> None:
+    def _refuse(self, cells: Sequence[Label], marks: frozenset[str], remedy: str = _REMEDY) -> None:
         if not marks.isdisjoint(cells):
             bad = [_Value(j, cell, None, None) for j, cell in enumerate(cells) if cell in marks]
-            raise self._error(f"has {self._first(bad)}")
+            raise self._error(f"has {self._first(bad)}", remedy)
+
+    def check_decoded(self) -> None:
+        if self.cells.dtype.kind == "O" and "\ufffd" in "".join(map(str, self.distinct)):
+            row = self.cells.astype(str).str.contains("\ufffd", na=False).to_numpy().argmax()
+            raise undecodable(self.reader.place(self.cells.index[row]).capitalize())
 
     def _as_id(self, cell: Label) -> str:
         if isinstance(cell, float) and abs(cell) >= 1e15:
@@ -108,6 +106,7 @@ class _Column:
         codes = self.codes
         ids = [v.strip() if isinstance(v, str) else self._as_id(v) for v in self.distinct]
         self._refuse(ids, _ERRORS | _PERHAPS_MISSING)
+        self._refuse(ids, _TOTALS, "If that row holds totals, delete it.")
         if ids != self.distinct or not MISSING.isdisjoint(ids):
             merged, ids = pd.factorize(np.array([None if v in MISSING else v for v in ids], object))
             codes = np.append(merged, -1)[codes]
@@ -118,7 +117,7 @@ class _Column:
         use, sep = self.use, self.reader.sep
         cells = [tidy(v) if isinstance(v, str) else v for v in self.distinct]
         texts, mark = [cell for cell in cells if isinstance(cell, str)], self.reader.decimal
-        if mark is None and use.as_number:
+        if mark is None and (use.as_number or use.guessed):
             mark = decimal_mark(((self.name, text) for text in texts), sep)
         mark = mark or usual_mark(sep)
         values = [
@@ -194,19 +193,24 @@ class _Column:
                 remedy = Note(remedy, f" If these are categories, write C({self.name}).")
             raise self._error(fault, remedy)
 
-    def _categories(self, values: list[_Value]) -> pd.Categorical:
+    def _categories(self, values: list[_Value]) -> Column:
         """The values as levels, of which some may be alike now that they are tidy."""
         labels: list[str | None] = [None] * (len(self.distinct) + 1)
         for value in values:
             labels[value.code] = str(value.cell)
         self._refuse(labels, _ERRORS)
+        declared = isinstance(self.cells.dtype, pd.CategoricalDtype)
+        if self.use.guessed and not declared:  # as text, which a model will check in its turn
+            return np.array(labels, dtype=object)[self.codes]
         levels = sorted({str(value.cell) for value in values})
-        if isinstance(self.cells.dtype, pd.CategoricalDtype):
+        if declared:
             order = {tidy(level): j for j, level in enumerate(self.cells.cat.categories)}
             levels.sort(key=lambda level: order.get(level, -1))
         folded = Counter(level.casefold() for level in levels)
-        if odd := [v for v in levels if folded[v.casefold()] > 1 or v in _PERHAPS_MISSING]:
+        if odd := [level for level in levels if folded[level.casefold()] > 1]:
             _caution(f"Column {self.name!r} has {listing(odd)} among its categories.")
+        if None in labels[:-1] or self.codes.min() < 0:  # what fills gaps must be a level too
+            levels += sorted(set(self.use.words) - set(levels))
         return pd.Categorical(labels, levels)[self.codes]
 
 

@@ -30,26 +30,33 @@ def _guess_encoding(raw: bytes) -> str:
     return "utf-8" if re.search(rb"[\x80-\xff]{4}", raw) else "cp1252"
 
 
+def undecodable(place: str, encoding: str = "utf-8") -> DataError:
+    return DataError(
+        *(f"{place} is not {encoding} text. Name the file's encoding with ", ENCODING),
+        ", such as cp1251 or shift_jis, or save it as UTF-8.",
+    )
+
+
 def as_utf8(raw: bytes, encoding: str | None) -> bytes:
     """The text in UTF-8, with plain line ends."""
     if encoding or not raw.isascii() or b"\0" in raw[:2000]:
         chosen = encoding or _guess_encoding(raw)
         try:
-            raw = raw.decode(chosen).lstrip("\ufeff").encode()
+            # What a guess cannot decode matters only in a column that is used, and is marked.
+            raw = raw.decode(chosen, "strict" if encoding else "replace").lstrip("\ufeff").encode()
         except LookupError:
             raise DataError(ENCODING, f" {encoding} is not known. Try utf-8 or cp1252.") from None
         except UnicodeError as error:
             line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
-            raise DataError(
-                f"Line {line} is not {chosen} text. Name the file's encoding with ",
-                ENCODING,
-                ", such as cp1251 or shift_jis, or save it as UTF-8.",
-            ) from None
+            raise undecodable(f"Line {line}", chosen) from None
     if b"\r" in raw:
         raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     raw = raw.rstrip(b"\0\x1a") if raw.endswith((b"\0", b"\x1a")) else raw
     if b"\0" in raw:
         raise DataError(
-            "The file is not CSV, Excel, Stata or Parquet. If it is text, name its ", ENCODING, "."
+            "The file is of no kind that pairprobit reads. Save it as CSV; or if it is text, name "
+            "its ",
+            ENCODING,
+            ".",
         )
     return raw

@@ -1,133 +1,51 @@
-"""Reading a study file, whose kind is told by its content."""
+"""Reading a study file: its cells, then its layout, codes and labels, and last its values."""
 
-import gzip
-import io
-import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import IO, Literal
 
 import pandas as pd
 
-from .._common import listing, nearest, warn
-from .._notes import Note, option
-from ..data.table import YES_NO
-from ..exceptions import DataError, PairProbitError, PairProbitWarning
-from .columns import EXCEL_ERROR, Reader
-from .needs import Needs, Use
-from .numbers import decimal_mark
-from .options import SHEET, ReadOptions
-from .text import HEADER_ROWS, read_text
+from .._common import check_choice, nearest
+from .._notes import option
+from ..exceptions import DataError, PairProbitError
+from . import packages
+from . import wide as wide_layout
+from .cells import Cells
+from .codes import without_codes
+from .columns import interpret
+from .formats import identify
+from .needs import Needs, loosely
+from .options import Codes, ReadOptions, codes_by_column
+from .spreadsheets import read_workbook
+from .text import read_text
 
-Cells = tuple[dict[str, pd.Series], Reader]
-
-
-def _read_excel(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
-    with warnings.catch_warnings(), pd.ExcelFile(io.BytesIO(raw)) as book:
-        warnings.simplefilter("ignore", UserWarning)  # about styles, which are not read
-        names, asked = book.sheet_names, given.sheet
-        if asked is not None:
-            numbered = {str(j + 1): name for j, name in enumerate(names)}
-            known = numbered | {name.casefold(): name for name in names}
-            if asked.casefold() not in known:
-                raise DataError(SHEET, f" {asked!r} is not in the file. {nearest(asked, names)}")
-            names = [known[asked.casefold()]]
-        sheets = pd.read_excel(book, names, header=None, dtype=object, na_filter=False)
-    headers = {}
-    for name, sheet in sheets.items():
-        rows = sheet.head(HEADER_ROWS).to_numpy().tolist()
-        if rows:
-            headers[name] = max(enumerate(rows), key=lambda row: (needs.count(row[1]), any(row[1])))
-    if not headers:
-        raise DataError("The sheet is empty. Choose another with ", SHEET, ".")
-    fitting = [name for name in headers if needs.satisfied(headers[name][1])]
-    if len(fitting) > 1:
-        raise DataError(
-            f"The sheets {listing(fitting)} all have these columns. Choose one with ", SHEET, "."
-        )
-    name = max(fitting or headers, key=lambda name: needs.count(headers[name][1]))
-    row, header = headers[name]
-    hint = (
-        Note(f" That is in sheet {name!r}; choose another with ", SHEET, ".")
-        if len(headers) > 1
-        else ""
-    )
-    body = sheets[name].iloc[row + 1 :]
-    body = body[(body != "").any(axis=1)]
-    body = body.where(body.notna(), EXCEL_ERROR)  # pandas reads #DIV/0! and the like as NaN
-    cells = {key: body[j] for key, j in needs.positions(header, hint).items()}
-    for key in (key for key in cells if needs[key].id_only):  # Excel's whole numbers are floats
-        ids = [float(v) if type(v) is int else v for v in cells[key]]
-        cells[key] = pd.Series(ids, body.index, dtype=object)
-    numeric = (key for key in cells if needs[key].as_number)
-    texts = ((key, v.strip()) for key in numeric for v in cells[key] if isinstance(v, str))
-    decimal = given.decimal or decimal_mark(texts, None)
-    return cells, Reader(decimal, None, lambda i: f"line {i + 1} of sheet {name!r}")
+# Each kind's reader, and the options that it takes.
+_READERS: dict[str, tuple[Callable[[bytes, ReadOptions, Needs], Cells], tuple[str, ...]]] = {
+    "text": (read_text, ("sep", "encoding")),
+    "Excel": (read_workbook, ("sheet",)),
+    "OpenDocument": (partial(read_workbook, engine="calamine"), ("sheet",)),
+    "Stata": (packages.read_stata, ()),
+    "Parquet": (packages.read_parquet, ()),
+    "SPSS": (partial(packages.read_with_readstat, function="read_sav"), ("encoding",)),
+    "SAS": (partial(packages.read_with_readstat, function="read_sas7bdat"), ("encoding",)),
+    "SAS transport": (partial(packages.read_with_readstat, function="read_xport"), ("encoding",)),
+}
 
 
-def _columns(frame: pd.DataFrame, given: ReadOptions, needs: Needs) -> Cells:
-    cells = {name: frame.iloc[:, j] for name, j in needs.positions(list(frame.columns)).items()}
-    return cells, Reader(given.decimal, ",", lambda i: f"row {i + 1}")
-
-
-def _with_labels(raw: bytes, codes: pd.Series, use: Use) -> pd.Series:
-    """A Stata variable's labels if they serve better than its codes."""
-    name = codes.name
+def _read_cells(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
+    kind = "an archive"
     try:
-        labelled = pd.read_stata(io.BytesIO(raw), columns=[name])[name]
-    except ValueError:
-        warn(PairProbitWarning(f"The labels of {name!r} repeat, so its codes were used."))
-        return codes
-    found = labelled.dropna().unique().tolist()
-    labels = [label for label in found if isinstance(label, str)]
-    answers = {YES_NO.get(label.strip().lower()) for label in labels}
-    if use.words or answers == {True, False}:
-        return labelled
-    if 0 < len(labels) < len(found):
-        message = f"Only some values of {name!r} have labels ({listing(labels)})."
-        warn(PairProbitWarning(f"{message} All its codes were used, and none as missing."))
-        return codes
-    as_codes = use.computed or not labels or codes.dropna().isin([0, 1]).all()
-    return codes if as_codes else labelled
-
-
-def _read_stata(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
-    frame = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
-    cells, reader = _columns(frame, given, needs)
-    for name, codes in cells.items():
-        if codes.dtype.kind in "if" and not needs[name].id_only:
-            cells[name] = _with_labels(raw, codes, needs[name])
-    return cells, reader
-
-
-def _read_parquet(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
-    frame = pd.read_parquet(io.BytesIO(raw), dtype_backend="numpy_nullable")
-    named = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = frame.reset_index(named) if named else frame
-    return _columns(frame.reset_index(drop=True), given, needs)
-
-
-def _kind(raw: bytes) -> str:
-    if raw.startswith(b"PK\x03\x04") and not (b"docProps/" in raw or b"xl/workbook" in raw):
-        raise DataError("The file is a zip archive. Unpack it, or save the data as CSV or .xlsx.")
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return "Excel"
-    if raw.startswith(b"PAR1") and b"\0" in raw:
-        return "Parquet"
-    old_stata = raw[1:4] in (b"\x01\x01\0", b"\x02\x01\0") and 102 <= raw[0] <= 115
-    return "Stata" if old_stata or raw.startswith(b"<stata_dta>") else "text"
-
-
-def read_columns(raw: bytes, given: ReadOptions, needs: Needs) -> pd.DataFrame:
-    """The columns that the command needs, under the names typed."""
-    kind = "gzip" if raw.startswith(b"\x1f\x8b") else ""
-    try:
-        raw = gzip.decompress(raw) if kind else raw
-        kind = _kind(raw)
-        for flag, owner in {"sep": "text", "encoding": "text", "sheet": "Excel"}.items():
-            if getattr(given, flag) is not None and kind != owner:
+        raw, kind = identify(raw)
+        reader, takes = _READERS[kind]
+        for name, owner in {"sep": "text", "encoding": "text", "sheet": "Excel"}.items():
+            if getattr(given, name) is not None and name not in takes:
                 raise DataError(
-                    option(flag), f" is for {owner} files, and this is {kind}. Leave it out."
+                    option(name), f" is for {owner} files, and this is {kind}. Leave it out."
                 )
-        readers = {"Excel": _read_excel, "Parquet": _read_parquet, "Stata": _read_stata}
-        cells, reader = readers.get(kind, read_text)(raw, given, needs)
+        return reader(raw, given, needs)
     except ImportError:
         raise DataError(
             f"Reading {kind} files needs pairprobit's extra 'files'. In a clone, run: pip install "
@@ -140,5 +58,77 @@ def read_columns(raw: bytes, given: ReadOptions, needs: Needs) -> pd.DataFrame:
         raise DataError(
             f"The file cannot be read as {kind} ({reason}). Save it again, or as CSV."
         ) from None
-    columns = {name: reader.column(column, name, needs[name]) for name, column in cells.items()}
-    return pd.DataFrame(columns, copy=False)
+
+
+def read_columns(raw: bytes, given: ReadOptions, needs: Needs) -> pd.DataFrame:
+    """The columns that are needed, under the names typed."""
+    sought = wide_layout.widened(needs, given.wide) if given.wide else needs
+    cells = _read_cells(raw, given, sought)
+    stems = (name.removesuffix(suffix) for name in cells.columns for suffix in given.wide)
+    known = [*sought.header, *cells.columns, *stems]
+    for name in filter(None, given.missing):
+        if loosely(name) not in map(loosely, known):
+            raise DataError(
+                option("missing"), f" names {name!r}, which is no column. {nearest(name, known)}"
+            )
+
+    def own_codes(*names: str) -> list[str]:
+        wanted = set(map(loosely, names))
+        return [
+            c for k, codes in given.missing.items() if k and loosely(k) in wanted for c in codes
+        ]
+
+    for name, column in cells.columns.items():
+        own = own_codes(name, *map(name.removesuffix, given.wide))
+        codes = given.missing.get(None, []), own, cells.labels.get(name, {})
+        cells.columns[name] = without_codes(column, *codes, sought[name].may_identify(name))
+    if given.wide:
+        cells = wide_layout.stacked(cells, sought, needs, given.wide)
+    values = {}
+    for name, column in cells.columns.items():
+        if labels := cells.labels.get(name):
+            column = packages.with_labels(name, column, labels, needs[name])
+        values[name] = interpret(column, name, needs[name], cells)
+    return pd.DataFrame(values, copy=False)
+
+
+def read_study(
+    path: str | PathLike[str] | IO[bytes],
+    formula: str | None = None,
+    *,
+    missing: Codes | None = None,
+    wide: str | Sequence[str] | None = None,
+    sep: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    """Read a study file as the command does: text, a workbook, Stata, SPSS, SAS or Parquet.
+
+    Parameters
+    ----------
+    path : path or binary file
+        Its kind is told from its content. It may be compressed, or alone in a zip archive.
+    formula : str, optional
+        The columns that it uses are read and checked as it uses them, and take the names typed.
+        Any other column becomes numbers if all its values are, and otherwise text.
+    missing : code, list or dict, optional
+        Values that stand for missing: in every column, as in ``[9, 999]``, or by column, as in
+        ``{"x": -8}``.
+    wide : sequence of str, optional
+        If the file has a row for each pair, the suffixes of each member's columns; see
+        `wide_to_long`.
+    sep, decimal, encoding : str, optional
+        Of a text file; each is detected unless given.
+    sheet : str or int, optional
+        Of a workbook: its name, or its number from 1.
+    """
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    suffixes = () if wide is None else wide_layout.checked_suffixes(wide)
+    named = None if sheet is None else str(sheet)
+    options = ReadOptions(sep, decimal, encoding, named, codes_by_column(missing), suffixes)
+    needs = Needs() if formula is None else Needs.of(formula)
+    needs.everything = True
+    raw = path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
+    return read_columns(raw.encode() if isinstance(raw, str) else raw, options, needs)

@@ -4,8 +4,9 @@ import csv
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
 
 import numpy as np
@@ -14,13 +15,14 @@ import pandas as pd
 from .._common import warn
 from .._notes import Note
 from ..exceptions import DataError, PairProbitWarning
-from .columns import MISSING, Reader
+from .cells import Cells
+from .columns import MISSING
 from .decoding import as_utf8
-from .needs import Needs
+from .footers import LAST_ROWS, footer_length
+from .needs import HEADER_ROWS, Needs
 from .numbers import decimal_mark, usual_mark
 from .options import ENCODING, SEP, ReadOptions
 
-HEADER_ROWS = 100  # how far down the header may be
 _SAMPLE_ROWS = 500
 
 
@@ -33,7 +35,7 @@ def _records(raw: bytes, sep: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _separators(given: str | None) -> str:
-    sep = {None: ",;\t|", "tab": "\t", "\\t": "\t", "space": " "}.get(given, given or "")
+    sep = {None: ",;\t| ", "tab": "\t", "\\t": "\t", "space": " "}.get(given, given or "")
     if given is not None and (len(sep.encode()) != 1 or sep in '"\r\n'):
         raise DataError(
             SEP, f" must be one character, such as ';', or the word tab; not {given!r}."
@@ -53,6 +55,38 @@ class _Body:
     def place(self, row: int) -> str:
         line, record = next(islice(_records(self.raw, self.sep), row, None))
         return f"line {self.header_line + line - ''.join(record).count(chr(10))}"
+
+    def with_row_names(self, quoted: bool) -> "_Body":
+        """R's write.table starts each row with a name, for which the header has no column."""
+        rows = [
+            record for _, record in islice(_records(self.raw, self.sep), _SAMPLE_ROWS) if record
+        ]
+        rows = rows[: max(len(rows) - LAST_ROWS, 2)]
+        names = [row[0] for row in rows]
+        extras = [row[len(self.header) :] for row in rows]
+        longer = all(extra and extra[0] and not any(extra[1:]) for extra in extras)
+        numbered = self.sep in " \t" and names == [str(j + 1) for j in range(len(rows))]
+        if (
+            longer
+            and len(set(names)) == len(names)
+            and (numbered or (quoted and self.raw[:1] == b'"'))
+        ):
+            return replace(self, header=["", *self.header])
+        return self
+
+    def without_footer(self, positions: dict[str, int], needs: Needs) -> "_Body":
+        lines = self.raw.rstrip().rsplit(b"\n", 3 * LAST_ROWS)[-3 * LAST_ROWS :]
+        if any(line.count(b'"') % 2 for line in lines):  # a cell may span these lines
+            return self
+        rows = [next(_records(line, self.sep), (0, []))[1] for line in lines]
+        end = len(self.raw.rstrip())
+
+        def place(i: int) -> str:
+            return f"line {self.header_line + self.raw.count(10, 0, end) + 2 + i - len(lines)}"
+
+        if count := footer_length(rows, positions, needs, place):
+            return replace(self, raw=self.raw[: end - len(b"\n".join(lines[-count:]))])
+        return self
 
     def parse(self, width: int, **options: object) -> pd.DataFrame:
         with warnings.catch_warnings():
@@ -107,9 +141,8 @@ class _Body:
         """
         quoted = b"".join(self.raw.split(b'"')[1::2]) if b'"' in self.raw else b""
         sep, expected = self.sep.encode(), (len(self.header) - 1) * rows
-        return b"\n" not in quoted and not (
-            gaps and self.raw.count(sep) - quoted.count(sep) < expected
-        )
+        uneven = gaps and (sep == b" " or self.raw.count(sep) - quoted.count(sep) < expected)
+        return b"\n" not in quoted and not uneven
 
     def check_widths(self) -> int:
         """The most fields in a record, once sure that no value has slipped into another column."""
@@ -122,7 +155,7 @@ class _Body:
                     f"values, ending in {extra!r}. Name every column, and quote any value that "
                     f"holds {self.sep!r}; or, if that is not the separator, give ",
                     SEP,
-                    ". Row names need a column name too.",
+                    ".",
                 )
             inner = (line for cell in record if "\n" in cell for line in cell.split("\n")[1:])
             if any(line.count(self.sep) >= max(len(self.header) - 1, 2) for line in inner):
@@ -132,6 +165,11 @@ class _Body:
                 )
             if len(record) < len(self.header) and "".join(record).strip():
                 short.append(row)
+        if short and self.sep == " ":
+            raise DataError(
+                f"Values are fewer than columns on {self.place(short[0])}, and spaces do not show "
+                "which is absent. Write NA for a missing value."
+            )
         if short:
             more = f" and {len(short) - 1:,} more" if short[1:] else ""
             message = f"Values are fewer than columns on {self.place(short[0])}{more}."
@@ -139,26 +177,59 @@ class _Body:
         return widest
 
 
-def _find_body(raw: bytes, separators: str, needs: Needs) -> _Body:
-    """The header is the first row that names the most of the needed columns."""
-    lines = list(islice(io.BytesIO(raw), 2 * HEADER_ROWS))
+def _words_in(row: list[str]) -> int:
+    return sum(bool(re.search(r"[^\W\d]", cell)) for cell in row)
+
+
+def _by_shape(lines: list[bytes], separators: str) -> list[tuple[object, int, str, list[str]]]:
+    """With no names to look for: under each separator, the first full row of words."""
+    candidates: list[tuple[object, int, str, list[str]]] = []
+    for sep in separators:
+        text = b"".join(lines).replace(b"\t", b" " if sep == " " else b"\t")
+        rows = [(line, row) for line, row in _records(text, sep) if "".join(row).strip()]
+        width = Counter(len(row) for _, row in rows).most_common(1)[0][0] if rows else 0
+        full = (r for r in rows if len(r[1]) >= width - 1 and _words_in(r[1]) > max(0.6 * width, 1))
+        line, row = next(full, rows[0] if rows else (0, []))
+        candidates.append(((min(width, len(row)) > 1, sep != " ", -line, len(row)), line, sep, row))
+    return candidates
+
+
+def _by_names(
+    lines: list[bytes], separators: str, needs: Needs
+) -> list[tuple[object, int, str, list[str]]]:
+    """The first row that names the most of the needed columns ranks highest."""
     # Each line is also read alone, in case a title opens a quote that it never closes.
     pieces = [(0, b"".join(lines)), *enumerate(line.rstrip(b"\n") for line in lines[:HEADER_ROWS])]
-    candidates = []
-    for sep, (skipped, text) in product(separators, pieces):
+    candidates: list[tuple[object, int, str, list[str]]] = []
+    for (skipped, text), sep in product(pieces, separators):
         for line, record in islice(_records(text, sep), HEADER_ROWS):
             if "".join(record).strip():
                 count, line = needs.count(record), skipped + line
-                rank = count, text is pieces[0][1], -line if count else 0, len(record)
+                marked = sep != " " and len(record) > 1
+                rank = count, marked, text is pieces[0][1], -line if count else 0, len(record)
                 candidates.append((rank, line, sep, record))
-    if not candidates:
+                if count == len(needs):
+                    return candidates
+    return candidates
+
+
+def _find_body(raw: bytes, separators: str, needs: Needs) -> _Body:
+    if not raw.strip():
         raise DataError(
             "The file is empty. It needs a row of column names and a row for each member."
         )
-    _, line, sep, header = max(candidates, key=lambda candidate: candidate[0])
+    lines = list(islice(io.BytesIO(raw), 2 * HEADER_ROWS))
+    candidates = _by_names(lines, separators, needs) if needs else []
+    if not any(needs.count(row) for *_, row in sorted(candidates)[-1:]):
+        candidates = _by_shape(lines, separators)
+    _, line, sep, header = max(candidates)
     while header and not header[-1].strip():
         header = header[:-1]
-    return _Body(raw[sum(map(len, lines[:line])) :], sep, header, line)
+    rest = raw[sum(map(len, lines[:line])) :]
+    if sep == " " and (b"  " in rest or b"\t" in rest):  # aligned columns
+        rest = re.sub(rb" \n", b"\n", re.sub(rb"[ \t]+", b" ", rest))
+    body = _Body(rest, sep, header, line)
+    return body.with_row_names(quoted=lines[line - 1].startswith(b'"'))
 
 
 def _whole(ids: pd.Series) -> bool:
@@ -167,15 +238,16 @@ def _whole(ids: pd.Series) -> bool:
     return floats is None or bool(((floats % 1 == 0) & (floats.abs() < 1e15)).all())
 
 
-def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> tuple[dict[str, pd.Series], Reader]:
+def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
     """The needed columns' cells, without empty rows, and how to interpret them."""
     body = _find_body(as_utf8(raw, given.encoding), _separators(given.sep), needs)
     hint = ""
-    if len(body.header) < 2 or not needs.count(body.header):
+    if len(body.header) < 2:
         hint = Note(" If the columns were not told apart, give ", SEP, ".")
     elif not all(text.isascii() for text in [*body.header, *needs]):
         hint = Note(" If accented letters look wrong, give ", ENCODING, ".")
     positions = needs.positions(body.header, hint)
+    body = body.without_footer(positions, needs)
     sample = [record for _, record in islice(_records(body.raw, body.sep), _SAMPLE_ROWS)]
     if not body.raw or body.raw.isspace():
         raise DataError("The file has column names but no rows. Give one row for each member.")
@@ -189,13 +261,19 @@ def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> tuple[dict[str, p
     # Ids are far quicker to read as integers, which is safe if none is padded or long.
     ids = [j for name, j in positions.items() if needs[name].id_only]
     counted = [j for j in ids if "".join(sampled(j)).isdigit()]
+    others = [j for name, j in positions.items() if needs[name].guessed]
+    counted += [j for j in others if "".join(sampled(j)).isdigit()]
     counted = [] if counted and body.pads_with_zeros() else counted
-    plain = [j for name, j in numeric.items() if not needs[name].identifies] + counted
+    # Long fractions cannot be thousands, so pandas may read them at its own speed.
+    fractions = [
+        j for j in others if decimal != "," and re.search(r"\.\d{4}", " ".join(sampled(j)))
+    ]
+    plain = [j for name, j in numeric.items() if not needs[name].identifies] + counted + fractions
     if body.sep == decimal:  # the numbers are quoted, and pandas would read 1.234 as a decimal
         plain = counted
     options = {
         "dtype": {j: object for j in positions.values() if j not in plain},
-        "decimal": "." if body.sep == "," else decimal or usual_mark(body.sep),
+        "decimal": "." if body.sep == "," or fractions else decimal or usual_mark(body.sep),
     }
 
     frame = body.read(max(map(len, sample), default=0), **options)
@@ -206,4 +284,4 @@ def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> tuple[dict[str, p
         frame[again] = body.parse(frame.shape[1], dtype=object)[again]
     empty = frame[frame[0].isna()].isna().all(axis=1)
     frame = frame.drop(empty.index[empty]) if empty.any() else frame
-    return {name: frame[j] for name, j in positions.items()}, Reader(decimal, body.sep, body.place)
+    return Cells({name: frame[j] for name, j in positions.items()}, body.place, decimal, body.sep)

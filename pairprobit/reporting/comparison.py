@@ -43,13 +43,10 @@ class Comparison(NotedFrame):
     def _html(self) -> str:
         return self._shown().to_html(float_format="{:.4g}".format, na_rep="-", index_names=False)
 
-    def blocks(self) -> list[markup.Block]:
-        return [markup.Grid.of(self._shown()), *self.attrs.get("notes", [])]
-
     def to_latex(self, *args: object, **kwargs: object) -> str | None:
         """The table and its notes, for the booktabs package. With arguments, pandas' own."""
         if not args and not kwargs:
-            return markup.as_latex(self.blocks())
+            return markup.as_latex([markup.Grid.of(self._shown()), *self.attrs.get("notes", [])])
         try:
             return pd.DataFrame(self).to_latex(*args, **{"escape": True} | kwargs)
         except ImportError as error:
@@ -143,7 +140,9 @@ class SideBySide:
         ]
         index = pd.Index(list(self.rows), name="estimator")
         frame = pd.DataFrame(cells, index, ["term", "scale", *NUMBERS, "pairs", "note"])
-        return Comparison.of(frame, list(map(word, self.notes())))
+        table = Comparison.of(frame, list(map(word, self.notes())))
+        table.attrs["contrast"] = self.sample.design.contrast_note()
+        return table
 
 
 def side_by_side(

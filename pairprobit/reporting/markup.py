@@ -1,4 +1,4 @@
-"""Tables and notes as HTML, LaTeX and CSV, in which users' labels stay text."""
+"""Tables and notes as HTML, LaTeX, CSV, Markdown and Word, in which users' labels stay text."""
 
 import csv
 import html
@@ -21,15 +21,17 @@ class Grid:
     title: str = ""
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, title: str = "") -> "Grid":
-        """A frame with its index, and numbers to four significant digits."""
+    def of(cls, frame: pd.DataFrame, title: str = "", digits: int = 4) -> "Grid":
+        """A frame with its index, and numbers to so many significant digits."""
 
         def text(cell: object) -> str:
-            return f"{cell:.4g}".replace("nan", "") if isinstance(cell, float) else str(cell)
+            if not isinstance(cell, float):
+                return str(cell)
+            return f"{cell:.{digits}g}".replace("nan", "")
 
         aligns = "".join("r" if dtype.kind in "if" else "l" for dtype in frame.dtypes)
         rows = [list(map(text, row)) for row in frame.itertuples()]
-        return cls(rows, "l" + aligns, ["", *map(str, frame.columns)], title)
+        return cls(rows, "l" + aligns, [frame.index.name or "", *map(str, frame.columns)], title)
 
 
 Block = Grid | str  # a table, or a paragraph
@@ -105,7 +107,7 @@ def as_html(blocks: Sequence[Block]) -> str:
 def _spreadsheet(text: str) -> str:
     """A spreadsheet would run text that starts like a formula; an apostrophe prevents that."""
     number = re.fullmatch(r"-?([\d.]+(e[-+]\d+)?|inf)", text)
-    return "'" + text if text.startswith(("=", "+", "-", "@")) and not number else text
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) and not number else text
 
 
 def as_csv(blocks: Sequence[Block]) -> str:
@@ -118,3 +120,51 @@ def as_csv(blocks: Sequence[Block]) -> str:
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows(map(_spreadsheet, row) for row in rows)
     return stream.getvalue().rstrip("\n")
+
+
+def _markdown_text(text: str) -> str:
+    """Every mark that could start emphasis, a link, a tag, a cell or mathematics is escaped."""
+    return re.sub(r"[\\`*_\[\]<>|#$&~]|^[-+=](?![\d.])", r"\\\g<0>", " ".join(text.split()))
+
+
+def _markdown_table(grid: Grid) -> str:
+    def line(row: list[str]) -> str:
+        return f"| {' | '.join(map(_markdown_text, row))} |"
+
+    rule = "|" + "".join("---|" if align == "l" else "---:|" for align in grid.aligns)
+    lines = [line(grid.header or [""] * len(grid.aligns)), rule, *map(line, grid.rows)]
+    return "\n".join([f"**{_markdown_text(grid.title)}**", "", *lines] if grid.title else lines)
+
+
+def as_markdown(blocks: Sequence[Block]) -> str:
+    return "\n\n".join(
+        _markdown_table(b) if isinstance(b, Grid) else _markdown_text(b) for b in blocks
+    )
+
+
+def as_word(blocks: Sequence[Block]) -> bytes:
+    try:
+        import docx
+        from docx.enum.text import WD_ALIGN_PARAGRAPH
+    except ImportError as error:
+        raise ImportError(
+            "Word files need pairprobit's extra 'files'. In a clone, run: pip install \".[files]\""
+        ) from error
+    document, stream = docx.Document(), io.BytesIO()
+
+    def printable(text: str) -> str:
+        return re.sub(r"[\x00-\x1f]", " ", text)
+
+    for block in blocks:
+        if not isinstance(block, Grid):
+            document.add_paragraph(printable(block))
+            continue
+        document.add_paragraph(printable(block.title), "Caption")
+        table = document.add_table(0, len(block.aligns), "Light Shading")
+        for row in filter(None, [block.header, *block.rows]):
+            for cell, text, align in zip(table.add_row().cells, row, block.aligns, strict=True):
+                cell.text = printable(text)
+                if align == "r":
+                    cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    document.save(stream)
+    return stream.getvalue()

@@ -11,7 +11,16 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationError
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from .._common import COLLECTED, Array, Data, check_fraction, listing, warn, whole_number, wrap
+from .._common import (
+    Array,
+    Data,
+    check_fraction,
+    collecting,
+    listing,
+    warn,
+    whole_number,
+    wrap,
+)
 from ..exceptions import PairProbitError, PairProbitWarning
 
 Estimator = Callable[[Data], Any]  # which returns anyone's results, or a dict of estimates
@@ -73,16 +82,13 @@ class Study:
         seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, rep))
         data, rows = self.generate(np.random.default_rng(seed)), []
         for name, estimator in self.estimators.items():
-            warnings: list[Warning] = []
-            token = COLLECTED.set(warnings)
             try:
-                found, status = self._estimate(estimator, data), "fitted"
+                with collecting() as warnings:
+                    found, status = self._estimate(estimator, data), "fitted"
                 message = " ".join(map(str, warnings))
             except Exception as error:  # counted and shown, so that one bad draw ends no study
                 found, message = {"": (np.nan,) * 3}, f"{type(error).__name__}: {error}"
                 status = "separated" if isinstance(error, PerfectSeparationError) else "failed"
-            finally:
-                COLLECTED.reset(token)
             rows += [(rep, name, key, *numbers, status, message) for key, numbers in found.items()]
         return rows
 

@@ -5,12 +5,17 @@ import json
 import subprocess
 import sys
 
+import docx
+import numpy as np
+import pandas as pd
 import pytest
 from file_helpers import FORMULA, assert_reports, csv, parsed
 from helpers import fit, table_data
 
 import pairprobit as pp
-from pairprobit.cli import MODELS, main
+from pairprobit._notes import MODELS
+from pairprobit.cli import main
+from pairprobit.reporting import export
 
 
 def test_standard_input(data, capsys, monkeypatch):
@@ -81,3 +86,88 @@ def test_a_column_named_like_an_option_keeps_its_name(data, run):
     status, out, err = run(csv(data), formula="y ~ treat + cov_type + freq_weights | pair")
     assert status == 0 and "--" not in err
     assert all(name in text for name in ("'cov_type'", "'freq_weights'") for text in (out, err))
+
+
+def test_odds_ratios_and_the_verdict(data, run):
+    res = fit(data, FORMULA, pp.ConditionalPairedLogit)
+    assert f"{np.exp(res.params['treat']):.4f}" in run(csv(data), "--odds-ratios")[1]
+    found = parsed(run(csv(data), "--json", "--model", "logit", "--odds-ratios"))
+    assert found["odds_ratios"]["x"]["odds_ratio"] == pytest.approx(np.exp(found["params"]["x"]))
+    assert "not odds ratios" in run(csv(data), "--model", "probit", "--odds-ratios")[2]
+    bounds = pp.effect_bounds(fit(data, FORMULA))
+    for command in ("fit", "compare"):
+        found = parsed(run(csv(data), "--json", command=command))["bounds"]["treat"]
+        assert (found["verdict"], found["ci_lower"]) == (
+            "supported",
+            pytest.approx(bounds.ci_lower),
+        )
+        assert f"{bounds.ci_upper:.3f}" in run(csv(data), command=command)[1]
+
+
+def test_design_sample_weights_and_offsets(data, run):
+    data["s"], formula = data["w"] + 0.5, "y ~ treat + offset(x / 2) | pair"
+    expected = pp.ConditionalPairedLogit.from_formula(formula, data, sample_weights="s").fit()
+    flags = "--json", "--design", "case-control", "--sample-weights", "s"
+    assert_reports(parsed(run(csv(data), *flags, formula=formula)), expected)
+    assert list(parsed(run(csv(data), *flags, command="compare"))["estimators"]) == [
+        "Conditional logit"
+    ]
+    assert "only odds ratios" in run(csv(data), "--design", "case-control", "--model", "ipw")[2]
+
+
+@pytest.mark.parametrize("command", ["fit", "compare"])
+def test_labels_stay_text_in_every_kind_of_output(data, run, tmp_path, command):
+    label = "z=1+1|<b>*_≥β%"
+    content = csv(data.assign(g=data["g"].replace({"b": label})))
+    formula, name = "y ~ g + treat | pair", f"g[T.{label}]"
+    for kind in ("csv", "md", "tex", "html", "docx"):
+        assert (
+            run(content, "--output", str(tmp_path / f"t.{kind}"), formula=formula, command=command)[
+                0
+            ]
+            == 0
+        )
+    table = pd.read_csv(tmp_path / "t.csv", index_col=0)
+    assert table["estimate"].iloc[0] == pytest.approx(
+        fit(pd.read_csv(io.StringIO(content), dtype={"pair": str}), formula).params.iloc[0],
+        rel=1e-12,
+    )
+    assert "any pair effect" in table["notes"].iloc[0]
+    assert r"=1+1\|\<b\>\*\_≥β%" in (tmp_path / "t.md").read_text("utf-8")
+    assert r"\textless{}b\textgreater{}*\_\ensuremath{\geq}" in (tmp_path / "t.tex").read_text(
+        "utf-8"
+    )
+    assert "&lt;b&gt;" in (page := (tmp_path / "t.html").read_text("utf-8")) and "<b>" not in page
+    cells = [
+        cell.text for row in docx.Document(tmp_path / "t.docx").tables[0].rows for cell in row.cells
+    ]
+    assert any(label in cell for cell in cells) and (name in cells or command == "compare")
+
+
+def test_a_name_that_starts_a_formula_is_disarmed_and_no_input_is_overwritten(
+    data, tmp_path, capsys
+):
+    export.save_table(str(tmp_path / "t.csv"), "", pd.DataFrame({"b": [-1.5]}, ["=cmd()"]), ["@x"])
+    assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=cmd(),-1.5,'@x"
+    (path := tmp_path / "study.csv").write_text(csv(data), "utf-8")
+    assert main(["fit", str(path), FORMULA, "--output", str(path)]) == 2
+    assert main(["fit", str(path), FORMULA, "--output", "t.xlsx"]) == 2
+    assert path.read_text("utf-8") == csv(data) and ".docx" in capsys.readouterr().err
+
+
+def test_table_and_power(run, capsys):
+    by_file = parsed(
+        run(csv(table_data(17, 12, 2, 2)), "--json", formula="y ~ treat | pair", command="table")
+    )
+    by_counts = parsed(
+        (main(["table", "--counts", "17", "12", "2", "2", "--json"]), *capsys.readouterr())
+    )
+    assert by_file | {"formula": None} == by_counts
+    assert by_counts["mcnemar"]["exact"]["pvalue"] == pytest.approx(0.012939, abs=1e-6)
+    assert main(["table"]) == 2 and "--counts" in capsys.readouterr().err
+    found = parsed(
+        (main(["power", "--effect", "0.5", "--tau", "-1", "2", "--json"]), *capsys.readouterr())
+    )
+    assert found["pairs"] == pp.sample_size(0.5, 0.8, (-1, 2))
+    assert main(["power", "--effect", "0.5", "--pairs", "149"]) == 0
+    assert f"{pp.power(0.5, 149):.3f}" in capsys.readouterr().out

@@ -93,7 +93,7 @@ def test_reasonable_files_that_look_odd(data, run):
 
 
 def test_suspicious_values_are_pointed_out(data, run):
-    assert "holds 0, 1 and 9" in run(csv(with_cell(data, "treat", 9)))[2]
+    assert "'treat' holds 9" in run(csv(with_cell(data, "treat", 9)))[2]
     assert "Only some values" in run(labelled(with_cell(data, "treat", 3), {0: "a", 1: "b"}))[2]
     assert "'1,234' on line 5 was read as thousands" in run(csv(with_cell(data, "x", "1,234")))[2]
     assert "line 602" in run(csv(data.assign(note="a,b")) + "900,1\n")[2]
@@ -139,7 +139,7 @@ def thousands(data, mark):
         (lambda d: csv(d, decimal=",").replace('"', ""), [], "line 2 has more values"),
         (lambda d: csv(d, sep=":"), [], "--sep"),
         (lambda d: csv(d.replace("Genève", "Москва")).encode("cp1251"), [], "--encoding"),
-        (lambda d: csv(d).encode() + b"\xe9", [], "Line 602 is not utf-8"),
+        (lambda d: csv(d).encode() + b"9\xe9,1,1,a,1,1,1", [], "Line 602 is not utf-8"),
         (lambda d: csv(d) + '9,1,1,1,1,1,"open', [], "never closed"),
         (lambda d: workbook(One=d, Two=d), [], "--sheet"),
         (lambda d: workbook(One=d), ["--sheet", "Two"], "--sheet 'Two'"),

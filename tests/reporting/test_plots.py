@@ -13,6 +13,9 @@ plt.switch_backend("agg")
 DRAW = {
     "forest": lambda d, **k: pp.plots.forest(pp.compare(FORMULA, d), **k),
     "profile": lambda d, **k: pp.plots.profile(fit(d), **k),
+    "one fit": lambda d, **k: pp.plots.forest(fit(d, model=Heckman), **k),
+    "bounds": lambda d, **k: pp.plots.bounds(fit(d), **k),
+    "sets": lambda d, **k: pp.plots.influence(fit(d, model=pp.ConditionalSetProbit), **k),
     "sigma": lambda d, **k: pp.plots.profile(fit(d, model=Heckman), "sigma", **k),
     "influence": lambda d, **k: pp.plots.influence(fit(d), **k),
     "overlap": lambda d, **k: pp.plots.overlap(fit(d, model=IPW), **k),
@@ -62,3 +65,21 @@ def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"pip install .*\[plot\]"):
         pp.plots.power(1, 50)
+
+
+def test_one_fit_and_its_contrast(study):
+    study["treat"] = np.where(study["treat"], "drug", "control")
+    res = fit(study, model=pp.ConditionalPairedLogit)
+    ax = pp.plots.forest(res)
+    assert ax.get_xscale() == "log" and ax.get_xlabel().startswith("Odds ratio")
+    assert_allclose(ax.lines[-1].get_xdata(), np.exp(res.params))
+    assert pp.plots.forest(fit(study)).get_xscale() == "linear"
+    for name in set(DRAW) - {"power", "sigma"}:
+        assert "'drug' against 'control'" in " ".join(
+            np.ravel(DRAW[name](study))[0].get_title("left").split()
+        )
+
+
+def test_an_infinite_bound_runs_to_the_edge():
+    ax = pp.plots.bounds(pp.ConditionalPairedProbit.from_counts(4, 9, 0, 6).fit(firth=True))
+    assert ax.collections[0].get_segments()[1][1, 0] == ax.get_xlim()[1]

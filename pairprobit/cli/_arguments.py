@@ -1,0 +1,140 @@
+"""The commands and their flags. Nothing heavy is imported, so that help is immediate."""
+
+import argparse
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from .._notes import MODELS
+
+EXAMPLES = {"lead": "high_lead ~ exposed | pair", "leukaemia": "long_remission ~ treated | pair"}
+
+_TAKE_DASHES = ("--missing", "--wide", "--event", "--treated")  # their values may be like -9,-8
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pairprobit: error: {message}. See '{self.prog} --help'.\n")
+
+
+def _study(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    add, count = parser.add_argument, "?" if optional else None
+    kinds = "a text, Excel, OpenDocument, Stata, SPSS, SAS or Parquet file; - for standard input"
+    add("file", metavar="FILE", nargs=count, help=kinds)
+    add(
+        "formula",
+        metavar="FORMULA",
+        nargs=count,
+        help='such as "y ~ treat + x | pair"; it is run as Python',
+    )
+    add(
+        "--design",
+        choices=["cohort", "case-control"],
+        default="cohort",
+        help="case-control gives only odds ratios (default cohort)",
+    )
+    add("--weights", metavar="COLUMN", help="how many times each pair is repeated")
+    add("--alpha", type=float, default=0.05, help="one minus the intervals' level (default 0.05)")
+    add = parser.add_argument_group("what the file's values mean").add_argument
+    add("--missing", metavar="CODES", action="append", help="such as 9,999, or x=-8 for one column")
+    add("--event", metavar="VALUE", help="the outcome's value that counts as yes")
+    add("--treated", metavar="VALUE", help="the treatment's value that counts as treated")
+    add("--wide", metavar="SUFFIXES", help="for one row a pair, with y_1 and y_2: _1,_2")
+    add = parser.add_argument_group("reading the file (each is detected unless given)").add_argument
+    add("--sep", metavar="CHAR", help="the separator: one character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1250")
+    add("--sheet", metavar="NAME", help="the workbook's sheet: its name, or its number from 1")
+
+
+def _estimation(parser: argparse.ArgumentParser) -> None:
+    _study(parser)
+    add = parser.add_argument
+    add("--firth", action="store_true", help="penalise a conditional model, for small studies")
+    add("--cov-type", metavar="TYPE", help="nonrobust (the default), expected, HC0 or cluster")
+    add("--cluster", metavar="COLUMN", help="cluster the standard errors on this column")
+    add("--sample-weights", metavar="COLUMN", help="each pair's sampling weight")
+    add("--treatment", metavar="TERM", help="the treatment, if it is not the first term")
+
+
+def _results(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--json", action="store_true", help="print one JSON object")
+    add("--output", metavar="FILE", help="also save the table: .csv, .md, .tex, .html or .docx")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pairprobit", description="Treatment effects for matched pairs with a yes/no outcome."
+    )
+    parser.add_argument("--version", action="version", version=f"pairprobit {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    report = command("report", "write one page on a study, from the answer to the methods")
+    report.add_argument("--output", metavar="FILE", required=True, help="the .html file to write")
+    report.add_argument("--title", help="the page's heading")
+    report.add_argument("--show-ids", action="store_true", help="name the most influential pairs")
+    _estimation(report)
+
+    fit = command("fit", "fit one model to a study file")
+    fit.add_argument("--model", choices=MODELS, help="(default probit; for case-control, logit)")
+    fit.add_argument(
+        "--interval", choices=["wald", "profile", "exact"], help="the kind of interval"
+    )
+    fit.add_argument("--odds-ratios", action="store_true", help="for a logit, show odds ratios")
+    _results(fit)
+    _estimation(fit)
+
+    compare = command("compare", "set the estimators side by side")
+    compare.add_argument("--plot", metavar="FILE", help="save a forest plot: .png, .pdf or .svg")
+    _results(compare)
+    _estimation(compare)
+
+    table = command("table", "the paired table and McNemar's test, from a file or four counts")
+    cells = "BOTH", "TREATED_ONLY", "CONTROL_ONLY", "NEITHER"
+    table.add_argument(
+        "--counts", nargs=4, type=int, metavar=cells, help="pairs by who was positive"
+    )
+    _results(table)
+    _study(table, optional=True)
+
+    power = command("power", "the exact test's power, or the pairs that it needs")
+    add = power.add_argument
+    add("--effect", type=float, required=True, help="on the probit scale")
+    add(
+        "--tau",
+        nargs=2,
+        type=float,
+        default=[0.0, 1.0],
+        metavar=("MEAN", "SD"),
+        help="of the normal pair effect (default 0 1)",
+    )
+    add("--alpha", type=float, default=0.05, help="the test's level (default 0.05)")
+    add("--json", action="store_true", help="print one JSON object")
+    add = power.add_mutually_exclusive_group().add_argument
+    add("--pairs", type=int, help="find the power with so many pairs")
+    add("--power", type=float, default=0.8, help="find the pairs for this power (default 0.8)")
+
+    command("example", "fit one of the paper's two studies").add_argument("name", choices=EXAMPLES)
+    add = command("reproduce", "rerun the paper's simulations and applications").add_argument
+    add("--table", nargs="+", action="extend", help="1 to 6, lead or leukaemia (default all)")
+    add("--reps", type=int, default=100, help="repetitions of each design (default 100)")
+    add("--seed", type=int, default=0, help="(default 0)")
+    add("--jobs", type=int, default=-1, help="processes to use (default -1, every core)")
+    return parser
+
+
+def parse(typed: Sequence[str]) -> argparse.Namespace:
+    words: list[str] = []
+    for word in typed:
+        if words and words[-1] in _TAKE_DASHES and not word.startswith("--"):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    absent = dict.fromkeys(["cluster", "cov_type", "sample_weights", "treatment", "formula"])
+    arguments = _parser().parse_args(words, argparse.Namespace(**absent, firth=False))
+    arguments.typed = list(typed)
+    return arguments

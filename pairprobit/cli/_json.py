@@ -1,0 +1,73 @@
+"""The command's JSON. Keys may be added within a version, but never changed."""
+
+import json
+import math
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import asdict
+
+import pandas as pd
+
+from .. import __version__
+from ..analysis.bounds import verdicts
+from ..analysis.table import PairedTable
+from ..inference import intervals
+from ..inference.estimate import Estimate
+
+FORMAT = 1
+
+Content = Mapping[str, object]
+
+
+def _finite(value: object) -> object:
+    """JSON has no NaN or infinity; they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def dumps(arguments: Namespace, content: Content) -> str:
+    head = {"format_version": FORMAT, "pairprobit_version": __version__}
+    asked = {key: getattr(arguments, key) for key in ("command", "formula", "alpha", "firth")}
+    return json.dumps(_finite({**head, **asked, **content}), indent=2, allow_nan=False)
+
+
+def of_bounds(estimate: Estimate | None, alpha: float) -> Content:
+    found = {}
+    for name, verdict in (verdicts(estimate, alpha) if estimate else {}).items():
+        ends = "lower", "upper", "ci_lower", "ci_upper"
+        found[name] = {"verdict": verdict.finding} | {
+            k: getattr(verdict.bounds, k, None) for k in ends
+        }
+    return {"bounds": found}
+
+
+def of_fit(
+    estimate: Estimate, alpha: float, method: intervals.Interval, odds: pd.DataFrame | None
+) -> Content:
+    spec, limits = estimate.spec, intervals.conf_int(estimate, alpha, method=method)
+    numbers = {
+        "params": estimate.params,
+        "bse": estimate.bse,
+        "pvalues": intervals.pvalues(estimate),
+    }
+    return {
+        "treatment": spec.design.treatment_label,
+        "cov_type": estimate.covariance.kind,
+        **{name: estimate.series(values).to_dict() for name, values in numbers.items()},
+        "conf_int": limits.T.to_dict("list"),
+        "interval": method,
+        "sample": asdict(spec.counts),
+        "nobs": spec.counts.used,
+        "llf": estimate.found and estimate.found.llf,
+        "converged": estimate.converged,
+        **of_bounds(estimate, alpha),
+        **({} if odds is None else {"odds_ratios": odds.to_dict("index")}),
+    }
+
+
+def of_table(table: PairedTable) -> Content:
+    parts = {k: v for k, v in vars(table).items() if k not in ("alpha", "notes")}
+    return {k: v.to_dict("index") if isinstance(v, pd.DataFrame) else v for k, v in parts.items()}

@@ -1,0 +1,89 @@
+"""From the command's arguments to a study: its table, its formula and how to fit it."""
+
+import sys
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
+
+import pandas as pd
+
+from ..data import sources
+from ..data.formula import parse
+from ..data.groups import PAIR
+from ..data.sample import Sample
+from ..exceptions import PairProbitError
+from ..inference.covariance import CovType
+from ..inference.estimate import FitOptions
+from ..reading import choices
+from ..reading.files import read_columns
+from ..reading.needs import Needs, loosely, plain_column
+from ..reading.options import ReadOptions, codes_by_column
+from ..reading.wide import checked_suffixes
+
+
+@dataclass(frozen=True)
+class Study:
+    formula: str
+    data: pd.DataFrame
+    treatment: str | None
+    weights: str | None
+    sample_weights: str | None
+    options: FitOptions
+
+    def sample(self, largest: int = PAIR, conditional: bool = True) -> Sample:
+        return sources.from_formula(
+            self.formula,
+            self.data,
+            treatment=self.treatment,
+            freq_weights=self.weights,
+            sample_weights=self.sample_weights,
+            eval_env={},
+            largest=largest,
+            conditional=conditional,
+        )
+
+
+def fit_options(arguments: Namespace) -> FitOptions:
+    cov_type = arguments.cov_type or ("cluster" if arguments.cluster else "nonrobust")
+    if arguments.cluster and cov_type.lower() != "cluster":
+        raise PairProbitError(f"--cluster does not go with --cov-type {cov_type}. Leave one out.")
+    clusters = {"groups": arguments.cluster} if arguments.cluster else None
+    return FitOptions(cov_type=cast(CovType, cov_type), cov_kwds=clusters, firth=arguments.firth)
+
+
+def _marked(needs: Needs, code: str, flag: str, level: str | None) -> str:
+    """The column behind a factor, noted as having this level chosen."""
+    name = plain_column(code) or ""
+    if name in needs:
+        needs[name].level = level
+    elif level is not None:
+        raise PairProbitError(
+            f"{flag} chooses a value of a plain column, which {code!r} is not. Leave one out."
+        )
+    return name
+
+
+def read(arguments: Namespace) -> Study:
+    formula, options, treatment = arguments.formula, fit_options(arguments), arguments.treatment
+    parts = parse(formula)
+    needs = Needs.of(formula, arguments.cluster, [arguments.weights, arguments.sample_weights])
+    if treatment and treatment not in needs:
+        treatment = {loosely(name): name for name in needs}.get(loosely(treatment), treatment)
+    term = f"Q({treatment!r})" if treatment in needs else treatment or ":".join(parts.terms[0])
+    outcome = _marked(needs, parts.outcome, "--event", arguments.event)
+    if (treated := _marked(needs, term, "--treated", arguments.treated)) in needs:
+        needs[treated].treatment = True
+
+    layout = arguments.sep, arguments.decimal, arguments.encoding, arguments.sheet
+    suffixes = () if arguments.wide is None else checked_suffixes(arguments.wide)
+    raw = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file).read_bytes()
+    data = read_columns(
+        raw, ReadOptions(*layout, codes_by_column(arguments.missing), suffixes), needs
+    )
+    if arguments.event is not None:
+        rest = formula[formula.index("~", formula.find(parts.outcome) + len(parts.outcome) - 1) :]
+        formula = f"{choices.event_expression(data[outcome], arguments.event)} {rest}"
+    if arguments.treated is not None:
+        data[treated] = choices.with_treated(data[treated], arguments.treated)
+    return Study(formula, data, treatment, arguments.weights, arguments.sample_weights, options)

@@ -1,0 +1,145 @@
+"""One page on a study, from its answer to its methods."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from .._common import Data, Missing, PerRow
+from .._notes import Note
+from ..analysis.table import StudyDesign
+from ..data import sources
+from ..data.groups import Groups
+from ..data.sample import Sample
+from ..data.scope import EvalEnv
+from ..exceptions import PairProbitError
+from ..inference.covariance import CovKwds, CovType
+from ..inference.estimate import FitOptions
+from . import sections
+from .comparison import Wording
+from .findings import Findings, answer
+from .page import Part, Report, Styled
+
+
+def _anonymous(sample: Sample) -> Sample:
+    """So that no message can name a pair."""
+    groups = Groups(sample.groups.codes, np.full(len(sample.groups.ids), "withheld", dtype=object))
+    return replace(sample, rows=replace(sample.rows, groups=groups), group_columns=())
+
+
+def compose(
+    read: Callable[..., Sample],
+    options: FitOptions,
+    command: str,
+    *,
+    alpha: float,
+    design: StudyDesign,
+    firth: bool | None,
+    title: str | None,
+    show_ids: bool,
+    word: Wording = str,
+    earlier: list[Warning] | None = None,
+) -> Report:
+    """`read` gives the sample, and `earlier` are the warnings from reading its file."""
+    sampled = cache(read if show_ids else lambda **how: _anonymous(read(**how)))
+    found = Findings.of(sampled, alpha, options, firth, design, word)
+    planned: dict[str, Callable[[Findings], list[Part]]] = {
+        "The data": sections.data,
+        "The paired table": sections.paired_table,
+        "The estimators": sections.estimators,
+        "Odds ratios": sections.terms,
+        "Absolute risks": sections.risks,
+        f"Bounds under any {found.unit} effect": sections.bounds,
+        "Influence": partial(sections.influential, show_ids=show_ids),
+        "Sensitivity to hidden bias": sections.sensitivity,
+    }
+    written, done = {"The answer": answer(found, earlier or [])}, set()
+    for heading, section in planned.items():
+        try:
+            written[heading] = section(found)
+            done.add(section)
+        except PairProbitError as error:
+            written[heading] = [Styled("small", word(Note("Not given. ", error)))]
+    written["Methods"] = sections.methods(found, done, command)
+    usual = (
+        f"{found.sample.design.treatment.name} and {found.sample.outcome} in matched {found.unit}s"
+    )
+    return Report(title or usual, written)
+
+
+def _shown(value: object) -> str:
+    """An argument as typed, unless it may hold the subjects' values."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_shown(item)}" for key, item in value.items()) + "}"
+    return repr(value) if isinstance(value, str | int | float) else "..."
+
+
+def report(
+    formula: str,
+    data: Data,
+    subset: PerRow | None = None,
+    *,
+    design: StudyDesign = "cohort",
+    alpha: float = 0.05,
+    cov_type: CovType = "nonrobust",
+    cov_kwds: CovKwds | None = None,
+    firth: bool | None = None,
+    title: str | None = None,
+    show_ids: bool = False,
+    groups: PerRow | None = None,
+    treatment: str | None = None,
+    freq_weights: PerRow | None = None,
+    sample_weights: PerRow | None = None,
+    offset: PerRow | None = None,
+    missing: Missing = "drop",
+    eval_env: EvalEnv = 0,
+) -> Report:
+    """A self-contained page on a study of pairs or sets; ``.save(path)`` writes it.
+
+    It opens with the answer and whether it can be trusted, and ends with a methods paragraph. A
+    part that cannot be computed says why. The figures need matplotlib.
+
+    Parameters
+    ----------
+    formula, data, subset, design, alpha, cov_type, cov_kwds
+        As for `compare`; and so are the arguments from `groups` on.
+    firth : bool, optional
+        By default Firth's penalty is used if the study is small or separated.
+    title : str, optional
+        The page's heading.
+    show_ids : bool
+        Name the most influential pairs. Otherwise the page holds no subject's id or row.
+    """
+    given = {
+        name: value
+        for name, value in locals().items()
+        if name not in ("formula", "data", "eval_env")
+    }
+    usual = {"subset": None, **(report.__kwdefaults__ or {})}
+    changed = [
+        f"{k}={_shown(v)}"
+        for k, v in given.items()
+        if _shown(v) != _shown(usual[k]) or (v is None) != (usual[k] is None)
+    ]
+    command = f"pairprobit.report({', '.join([repr(formula), 'data', *changed])})"
+    names = "groups", "treatment", "freq_weights", "sample_weights", "offset", "missing"
+    read = partial(
+        sources.from_formula,
+        formula,
+        data,
+        subset,
+        eval_env=eval_env,
+        **{k: given[k] for k in names},
+    )
+    options = FitOptions(cov_type=cov_type, cov_kwds=cov_kwds)
+    return compose(
+        read,
+        options,
+        command,
+        alpha=alpha,
+        design=design,
+        firth=firth,
+        title=title,
+        show_ids=show_ids,
+    )
