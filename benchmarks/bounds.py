@@ -6,6 +6,7 @@ python benchmarks/bounds.py [studies [design ...]]
 import sys
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,15 @@ from designs import Design
 from joblib import Parallel, delayed
 
 import pairprobit as pp
+from pairprobit.analysis.bounds import verdict
+from pairprobit.inference.estimate import estimate_of
 
 DESIGNS = [
     Design("N(0, 1)", 42),
     Design("N(0, 1)", 750),
     Design("N(0, 3)", 600),
     Design("N(0, 3)", 1550),
+    Design("N(0, 10)", 4800),
     Design("N(-3, 0.5)", 400),
     Design("N(-3, 0.5)", 3000, slope=0),
     Design("N(-3, 0.5)", 14_000),
@@ -54,24 +58,33 @@ DESIGNS = [
 ]
 
 
+def model_of(design: Design) -> type:
+    return pp.ConditionalPairedProbit if design.size == 2 else pp.ConditionalSetProbit
+
+
+def limit(design: Design) -> float:
+    """What the conditional estimate tends to."""
+    large = replace(design, sets=200_000 if design.size < 10 else 2000, sites=0)
+    data = large.draw(np.random.default_rng(0))
+    return model_of(design).from_formula(design.formula, data).fit().params[design.param]
+
+
 def judge(design: Design, seed: list[int]) -> dict[str, float]:
     """What is missing from the answer did not exist in this study."""
     warnings.simplefilter("ignore", pp.PairProbitWarning)
-    model = pp.ConditionalPairedProbit if design.size == 2 else pp.ConditionalSetProbit
     options = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}} if design.sites else {}
     data, found = design.draw(np.random.default_rng(seed)), {}
     with suppress(pp.PairProbitError):
-        res = model.from_formula(design.formula, data).fit(**options)
+        res = model_of(design).from_formula(design.formula, data).fit(**options)
         low, high = res.conf_int().loc[design.param]
-        found = {"discordant": res.nobs, "estimate": res.params[design.param]}
-        found["Wald"] = low <= design.truth <= high
+        found = {"discordant": res.nobs, "Wald": low <= design.truth <= high}
         bounds = pp.effect_bounds(res, param=design.param)
-        found["bounds"] = bounds.ci_lower <= design.truth <= bounds.ci_upper
+        found["Bounds"] = bounds.ci_lower <= design.truth <= bounds.ci_upper
         found["width"] = (bounds.ci_upper - bounds.ci_lower) / (high - low)
         if design.param == "treat":
-            found["supported"] = "data support" in str(res.summary())
+            found["Supported"] = verdict(estimate_of(res), 0).finding == "supported"
         if design.param == "treat" and design.size == 2 and seed[1] % 4 == 0:
-            found["trusted"] = pp.check_heterogeneity(res).trusted
+            found["Trusted"] = pp.check_heterogeneity(res).trusted
     return found
 
 
@@ -83,20 +96,23 @@ def label(design: Design) -> str:
 
 if __name__ == "__main__":
     studies = int(sys.argv[1]) if sys.argv[1:] else 1000
-    shares = ["Wald", "bounds", "supported", "trusted"]
-    print("| τ | Design | Discordant | No fit | No bounds | Estimate | Width", *shares, sep=" | ")
+    shares, rows = ["Wald", "Bounds", "Supported", "Trusted"], []
+    print("| τ | Design | Discordant | Limit | Width | No fit |", " | ".join(shares), "|")
+    print("|---" * 10 + "|")
     for number in map(int, sys.argv[2:]) if sys.argv[2:] else range(len(DESIGNS)):
         design = DESIGNS[number]
         tasks = (delayed(judge)(design, [number, study]) for study in range(studies))
-        table = pd.DataFrame(
-            Parallel(-1)(tasks), columns=["discordant", "estimate", "width", *shares], dtype=float
-        )
-        no_fit, no_bounds = table[["Wald", "bounds"]].isna().mean()
-        figures = [
-            f"{table['discordant'].mean():.0f}",
-            f"{100 * no_fit:.1f}",
-            f"{100 * (no_bounds - no_fit):.1f}",
-        ]
-        figures += [f"{table[name].median():.2f}" for name in ("estimate", "width")]
+        table = pd.DataFrame(Parallel(-1)(tasks), None, ["discordant", "width", *shares], float)
+        tends_to, absent = limit(design), table[["Wald", "Bounds"]].isna().sum()
+        figures = [f"{table['discordant'].mean():.0f}", f"{tends_to:.2f}"]
+        figures += [f"{table['width'].median():.2f}", f"{100 * absent['Wald'] / studies:.1f}"]
         figures += [f"{100 * table[name].mean():.1f}".replace("nan", "") for name in shares]
         print("|", label(design), "|", " | ".join(figures), "|", flush=True)
+        bias = abs(tends_to - design.truth) / (abs(design.truth) or 1)
+        rows.append(
+            {"bias": bias, "refused": absent["Bounds"] - absent["Wald"], **table[shares].mean()}
+        )
+    means = pd.DataFrame(rows)
+    print(f"\nFits without bounds: {means['refused'].sum():.0f}. Means over the designs:")
+    bands = pd.cut(means["bias"], [0, 0.06, 0.2, np.inf], include_lowest=True)
+    print(means.groupby(bands, observed=True)[shares[2:]].agg(["mean", "count"]).round(3))

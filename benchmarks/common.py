@@ -53,15 +53,15 @@ def peak_bytes(task: Callable[[], object]) -> int:
     return peak
 
 
-def r_seconds(package: str, call: str, data: pd.DataFrame) -> float | None:
-    """The better of two runs of `call` on the frame `d`, or None without R or the package."""
+def r_seconds(package: str, call: str, data: pd.DataFrame, runs: int = 2) -> float | None:
+    """The best of some runs of `call` on the frame `d`, or None without R or the package."""
     if not shutil.which("Rscript"):
         return None
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(Path(folder, "d.csv"), index=False)
         script = (
             f"suppressMessages(library({package})); d <- read.csv('d.csv');"
-            f"cat(min(replicate(2, system.time(vcov({call}))[['elapsed']])))"
+            f"cat(min(replicate({runs}, system.time(vcov({call}))[['elapsed']])))"
         )
         done = subprocess.run(["Rscript", "-e", script], cwd=folder, capture_output=True, text=True)
     return float(done.stdout.split()[-1]) if done.returncode == 0 else None

@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios from one run: python benchmarks/speed.py [pairs heckman sets csv]"""
+"""Speed and memory, as ratios from one run: python benchmarks/speed.py [part ...]"""
 
 import subprocess
 import sys
@@ -32,6 +32,10 @@ def fit(model: type, data: pd.DataFrame, formula: str = FORMULA) -> pd.Series:
     return model.from_formula(formula, data).fit().bse
 
 
+def bounds_of(data: pd.DataFrame) -> object:
+    return pp.effect_bounds(pp.ConditionalPairedProbit.from_formula(FORMULA, data).fit())
+
+
 def statsmodels_seconds(data: pd.DataFrame) -> float:
     def task() -> object:
         return ConditionalLogit.from_formula(f"y ~ 0 + {TERMS}", data, groups="pair").fit().bse
@@ -56,6 +60,12 @@ def time_pairs() -> None:
     show("the same, rows shuffled", *(seconds(lambda f=f: fit(model, f)) for f in mixed))
     extra, size = peak_bytes(lambda: fit(model, large)), large.memory_usage().sum()
     show("extra memory / frame, 1,000,000 pairs", extra / 1e6, size / 1e6, "< 5", "MB")
+    bounds = [
+        seconds(lambda f=f: bounds_of(f), 3) - seconds(lambda f=f: fit(model, f), 3)
+        for f in (large, data)
+    ]
+    show("effect_bounds / probit", bounds[1], ours, "<= 15")
+    show("effect_bounds, 1,000,000 pairs / 100,000", *bounds, "about 10")
     small = pairs(1000)
     arrays = small["y"].to_numpy(), small[COLUMNS].to_numpy(), small["pair"].to_numpy()
     quick = seconds(lambda: model(*arrays).fit().bse, 200)
@@ -68,7 +78,34 @@ def time_heckman() -> None:
     pooled = seconds(lambda: sm.Probit.from_formula(f"y ~ {TERMS}", data).fit(disp=False).bse)
     biprobit = f"biprobit(y ~ {TERMS}, data=d, id='pair')"
     show("R biprobit / Heckman", r_seconds("mets", biprobit, data), ours, ">= 15")
-    show("Heckman / pooled Probit", ours, pooled, "<= 5")
+    show("Heckman / pooled Probit", ours, pooled, "<= 1.5")
+    data = cohort_sets(np.tile([2, 3, 4, 5, 6], 4000))
+    glmer = f"glmer(y ~ {TERMS} + (1 | pair), d, binomial('probit'), nAGQ = 25)"
+    ours = seconds(lambda: fit(pp.HeckmanSetProbit, data))
+    show("R glmer / Heckman for sets", r_seconds("lme4", glmer, data, 1), ours, ">= 20")
+
+
+def cohort_sets(sizes: np.ndarray) -> pd.DataFrame:
+    """Sets of these sizes, with a set effect of sd 1."""
+    rng, group = np.random.default_rng(5), np.repeat(np.arange(len(sizes)), sizes)
+    x = rng.standard_normal((len(group), 5))
+    x[:, 0] = x[:, 0] > 0
+    y = rng.normal(x @ [1.0, *COEFS] + rng.standard_normal(len(sizes))[group]) > 0
+    return pd.DataFrame(x, columns=COLUMNS).assign(y=y.astype(int), pair=group)
+
+
+def time_strata() -> None:
+    for model, size in ((pp.ConditionalSetLogit, 100_000), (pp.ConditionalSetProbit, 5000)):
+        frames = [cohort_sets(np.full(2, members)) for members in (size, size // 10)]
+        tasks = [lambda f=frame, m=model: fit(m, f) for frame in frames]
+        label = f"{model.__name__}, two strata of {size:,} / of a tenth"
+        show(label, *(seconds(task, 2) for task in tasks), "about 10 or less")
+        show(
+            "  and its memory",
+            *(peak_bytes(task) / 1e6 for task in tasks),
+            "about 10 or less",
+            "MB",
+        )
 
 
 def case_control_sets(count: int) -> pd.DataFrame:
@@ -85,13 +122,13 @@ def time_sets() -> None:
     data, large = case_control_sets(20_000), case_control_sets(200_000)
     theirs, in_r = statsmodels_seconds(data), r_seconds("survival", CLOGIT, data)
     for name, model, target in (
-        ("set logit", pp.ConditionalSetLogit, ">= 30"),
-        ("set probit", pp.ConditionalSetProbit, ">= 3"),
+        ("set logit", pp.ConditionalSetLogit, ">= 12"),
+        ("set probit", pp.ConditionalSetProbit, ">= 1.2"),
     ):
         tasks = [lambda f=frame, m=model: fit(m, f) for frame in (large, data)]
-        ours = seconds(tasks[1])
-        show(f"statsmodels ConditionalLogit / {name}", theirs, ours, target)
-        show(f"R clogit / {name}", in_r, ours)
+        ours = seconds(tasks[1], 9)
+        show(f"statsmodels ConditionalLogit / {name}", theirs, ours)
+        show(f"R clogit / {name}", in_r, ours, target)
         show(f"{name}, 200,000 sets / 20,000", seconds(tasks[0], 2), ours, "about 10")
         show("  and its memory", *(peak_bytes(task) / 1e6 for task in tasks), "about 10", "MB")
 
@@ -110,11 +147,20 @@ def time_csv() -> None:
             return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 3)
 
         command, library = process("-m", "pairprobit", "fit"), process("-c", script)
+        pairs(100_000).to_csv(path, index=False)
+        report = process("-m", "pairprobit", "report", "--output", str(Path(folder, "r.html")))
+        names = [f"v{j}" for j in range(3000)]
+        many = pd.DataFrame(np.random.default_rng(6).integers(0, 2, (400, 3000)), columns=names)
+        many.assign(y=many["v0"], pair=many.index // 2).to_csv(path, index=False)
+        wide = seconds(lambda: pp.read_study(path, f"y ~ {' + '.join(names[:100])} | pair"), 2)
     show("pairprobit fit / read_csv and the library's fit", command, library, "<= 2")
+    print(f"pairprobit report, 100,000 pairs: {report:.1f} s (target under 10)")
+    print(f"read_study, 3,000 columns and 100 terms: {wide:.1f} s")
 
 
 if __name__ == "__main__":
     describe_machine()
-    parts = {"pairs": time_pairs, "heckman": time_heckman, "sets": time_sets, "csv": time_csv}
+    parts = {"pairs": time_pairs, "heckman": time_heckman, "sets": time_sets}
+    parts |= {"strata": time_strata, "csv": time_csv}
     for part in sys.argv[1:] or parts:
         parts[part]()

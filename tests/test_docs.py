@@ -17,6 +17,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.M | re.S)
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning:statsmodels.imputation")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_and_links(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

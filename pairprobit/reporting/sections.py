@@ -148,6 +148,8 @@ def risks(found: Findings) -> list[Part]:
     )
     if found.options.firth:
         text += " Their intervals are large-sample ones, so in a study this small they are rough."
+    if table.loc["NNT", "estimate"] < 0:
+        text += " A negative number needed to treat is that for one positive outcome fewer."
     notes = [Styled("caution", found.word(Note(caution))) for caution in cautions]
     return [_table(["", "Estimate", f"{found.level} interval"], rows), text, *notes]
 
