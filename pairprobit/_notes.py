@@ -75,8 +75,11 @@ def _wordings(part: object) -> Remedy:
 
 
 CASE_CONTROL = Note(
-    "This looks like a case-control study, since no pair or set is concordant. If members were "
-    "chosen by their outcome, only odds ratios hold: use ",
-    Remedy("the conditional logit, or design='case-control'", "--design case-control"),
+    "This looks like a case-control study, since few or no pairs or sets are concordant. If "
+    "members were chosen by their outcome, only odds ratios hold: use ",
+    Remedy(
+        "the conditional logit, or design='case-control' in compare, paired_table or report",
+        "--design case-control",
+    ),
     ".",
 )

@@ -188,7 +188,7 @@ def bounds(
     if np.isfinite(found.upper):
         label = "Allowed even without sampling error"
         ax.hlines(1, found.lower, found.upper, _ORANGE, linewidth=7, label=label)
-        ax.legend(frameon=False, loc="lower left", fontsize="small", borderaxespad=0.1)
+        ax.legend(loc="lower left", fontsize="small", edgecolor="none", framealpha=1)
     ax.set_ylim(2, -0.6)
     _say_contrast(ax, fit.spec.contrast_note if j in fit.spec.treatment else [])
     return ax

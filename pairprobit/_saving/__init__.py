@@ -90,7 +90,7 @@ def restore(version: int, record: dict[str, Any]) -> Saved:
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> object:
-        return format1.WITHOUT_PYTZ.get((module, name)) or super().find_class(module, name)
+        return format1.STAND_INS.get((module, name)) or super().find_class(module, name)
 
 
 def load(file: File) -> Any:

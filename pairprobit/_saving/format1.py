@@ -7,6 +7,7 @@ bags of attributes, and new records are made from them.
 import datetime
 import re
 import zoneinfo
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -28,8 +29,10 @@ from .records import problem_of
 
 State = dict[str, Any]
 
-# pandas 2 wrote time zones as objects of pytz, which pandas 3 does not install.
-WITHOUT_PYTZ = {
+# pandas 2 wrote time zones as objects of pytz, which pandas 3 does not install; and pandas 3 gives
+# its text an argument that pandas 2 does not take.
+STAND_INS: dict[tuple[str, str], Callable[..., object]] = {
+    ("pandas", "StringDtype"): lambda *given: pd.StringDtype(*given[:1]),
     ("pytz", "_UTC"): lambda: datetime.UTC,
     ("pytz", "_p"): lambda zone, *offsets: zoneinfo.ZoneInfo(zone),
     ("pytz", "FixedOffset"): lambda minutes: datetime.timezone(datetime.timedelta(minutes=minutes)),

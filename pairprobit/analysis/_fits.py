@@ -14,6 +14,7 @@ from ..inference import pooled
 from ..inference.estimate import Estimate, Fitted, estimate_of
 from ..inference.family import Family
 from ..inference.problem import Problem
+from ..inference.selection import sampled_on_outcome
 from ..numerics.basis import difference
 
 
@@ -51,9 +52,7 @@ def beyond_table(estimate: Estimate) -> str:
 def looks_case_control(estimate: Estimate) -> bool:
     """False if the rows were removed before anyone asked."""
     data = estimate.data
-    return estimate.recall(
-        "case-control", lambda: bool(data and data.sample.looks_sampled_on_outcome)
-    )
+    return estimate.recall("case-control", lambda: bool(data and sampled_on_outcome(data.sample)))
 
 
 def refuse_offset(estimate: Estimate, purpose: str) -> None:

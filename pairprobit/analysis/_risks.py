@@ -188,6 +188,6 @@ def averages(estimate: Estimate, purpose: str, tau: Tau = None) -> Averages:
     else:
         model = _between_within(estimate, members, warnings)
     if tau is None and looks_case_control(estimate):
-        lack = " If there are no concordant ones because they were left out, put them back."
+        lack = " If there are no concordant ones because you left them out, put them back."
         warnings.append(InferenceWarning(CASE_CONTROL, lack))
     return Averages(model, members, weights[members] / weights.sum(), warnings)

@@ -21,6 +21,11 @@ from ._fits import beyond_table, looks_case_control, require
 # An effect that differs from the estimate by this share of it is far from it.
 _FAR = 0.2
 
+_MISFIT = Note(
+    "The model does not fit: members are less alike than any shared effect makes them, by more "
+    "than chance explains. Check whether they were chosen by their outcome."
+)
+
 
 @dataclass(frozen=True)
 class EffectBounds:
@@ -58,8 +63,9 @@ class EffectBounds:
         if self.empty:
             allowed = (
                 f"The set of values of {self.param!r} that reproduce the data is empty: the "
-                "members are less alike than any shared effect makes them, as can happen by chance."
+                "members are less alike than any shared effect makes them."
             )
+            allowed += "" if self.caution else " That can happen by chance."
         reach = (
             f"{100 * (1 - self.alpha):g}% interval under any distribution of the pair effect: "
             f"{self.ci_lower:.3f} to {self.ci_upper:.3f}."
@@ -118,12 +124,17 @@ def _bounds(estimate: Estimate, j: int, alpha: float) -> EffectBounds:
         raise UnsupportedError(evidence)
     if evidence.ndim == 1:
         found = estimate.recall(f"bounds {j} {alpha}", lambda: mixing.bounds(evidence, alpha))
-        lower, upper, *ends = found
+        (lower, upper, *ends), cells = found, evidence + 0.5
+        association = np.log(cells[0] * cells[3] / (cells[1] * cells[2])) / np.sqrt(
+            (1 / cells).sum()
+        )
+        misfit = association < -3
     else:
         low, high = map(moments.Limit._make, evidence)
         lower, upper = (low.value, high.value) if low.value <= high.value else (np.nan, np.nan)
         ends = list(moments.interval(low, high, alpha))
-    caution = CASE_CONTROL if looks_case_control(estimate) else ""
+        misfit = low.value - high.value > 3 * max(low.error, high.error)
+    caution = CASE_CONTROL if looks_case_control(estimate) else _MISFIT if misfit else ""
     lower, upper, start, end = map(float, (lower, upper, *ends))
     name = estimate.spec.names[j]
     return EffectBounds(lower, upper, bool(np.isnan(lower)), start, end, alpha, name, caution)
@@ -137,7 +148,8 @@ def effect_bounds(
     Assumes normal errors, and pairs or sets that were not sampled on the outcome. It follows the
     fit's weights, offset and clusters. For a binary treatment alone in independent pairs the
     bounds are the narrowest possible, and the interval inverts a likelihood ratio; otherwise
-    both come from moment inequalities.
+    both come from moment inequalities. A set of over 8 is dealt into smaller ones by a fixed
+    shuffle, so there frequency weights and repeated rows agree only up to that chance.
 
     Parameters
     ----------
@@ -183,6 +195,8 @@ def verdict(estimate: Estimate, j: int, alpha: float = 0.05) -> Verdict:
         lack = f"{doubt}: {name!r} has no interval under any {unit} effect. "
         return Verdict("unconfirmed", Note(lack, error))
 
+    if bounds.caution:
+        return Verdict("unconfirmed", Note(f"{doubt}. ", bounds.caution))
     value = estimate.params[j]
     reach = (
         f"under any {unit} effect, the {100 * (1 - alpha):g}% interval for {name!r} is "
@@ -191,7 +205,14 @@ def verdict(estimate: Estimate, j: int, alpha: float = 0.05) -> Verdict:
     if not bounds.ci_lower <= value <= bounds.ci_upper:
         sentence = f"The data contradict the estimate: {reach}, so report that interval."
         return Verdict("contradicted", Note(sentence), bounds)
-    gap = 0 if bounds.empty else max(abs(bounds.lower - value), abs(bounds.upper - value))
+    allowed = [bounds.lower, bounds.upper]
+    if bounds.empty:  # the limits have crossed, near the middle of the interval
+        allowed = [
+            (bounds.ci_lower + bounds.ci_upper) / 2
+            if np.isfinite(bounds.ci_upper - bounds.ci_lower)
+            else value
+        ]
+    gap = max(abs(effect - value) for effect in allowed)
     # The bounds move with the estimate, so chance seldom parts them by one of its errors.
     if gap <= estimate.bse[j]:
         return Verdict("supported", Note(f"The data support the estimate: {reach}."), bounds)

@@ -67,8 +67,8 @@ def _verdict(
     if looks_case_control(estimate):
         return False, (
             "The check cannot be relied on, because it learns from concordant pairs and there are "
-            "none. Include them. If this is a case-control study, as it looks to be, only odds "
-            "ratios hold: use ConditionalPairedLogit."
+            "few or none. Include them. If this is a case-control study, as it looks to be, only "
+            "odds ratios hold: use ConditionalPairedLogit."
         )
     share = abs(bias / effect) if abs(effect) > 1e-6 else 0.0
     small = share < _SMALL_SHARE

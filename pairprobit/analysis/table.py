@@ -24,6 +24,7 @@ from ..data.sample import Sample
 from ..data.scope import EvalEnv
 from ..exceptions import FormulaError, UnsupportedError
 from ..families.weighting import same_treatment_warning
+from ..inference.selection import sampled_on_outcome
 from ..numerics.binomial import exact_lower, exact_pvalue
 from ..numerics.links import critical_value
 
@@ -144,7 +145,7 @@ def tabulate(sample: Sample, alpha: float, design: StudyDesign = "cohort") -> Pa
     notes = sample.design.contrast_note()
     if design == "case-control":
         effects = effects.loc[["odds_ratio"]]
-    elif sample.looks_sampled_on_outcome:
+    elif sampled_on_outcome(sample):
         notes.append(CASE_CONTROL)
     chi2 = (wins - losses) ** 2 / max(wins + losses, 1)
     tests = [[min(wins, losses), exact_pvalue(wins, losses, mid)] for mid in (False, True)]

@@ -72,8 +72,9 @@ def read(arguments: Namespace) -> Study:
         treatment = {loosely(name): name for name in needs}.get(loosely(treatment), treatment)
     term = f"Q({treatment!r})" if treatment in needs else treatment or ":".join(parts.terms[0])
     outcome = _marked(needs, parts.outcome, "--event", arguments.event)
-    if (treated := _marked(needs, term, "--treated", arguments.treated)) in needs:
-        needs[treated].treatment = True
+    treated = _marked(needs, term, "--treated", arguments.treated)
+    for name, use in needs.items():
+        use.treatment = name == treated
 
     layout = arguments.sep, arguments.decimal, arguments.encoding, arguments.sheet
     suffixes = () if arguments.wide is None else checked_suffixes(arguments.wide)

@@ -84,11 +84,18 @@ def _count(value: Data) -> Data:
     return value.astype(np.int64) if is_bool_dtype(getattr(value, "dtype", None)) else value
 
 
-def _counting(tree: ast.AST) -> None:
-    """Make booleans 0 and 1 where numpy would read + as "or", or − as "not"."""
+def _truth(value: Data) -> Data:
+    whole = getattr(getattr(value, "dtype", None), "kind", "") in ("i", "f")
+    return value.astype(bool) if whole and np.isin(value, [0, 1]).all() else value
 
-    def counted(operand: ast.expr) -> ast.expr:
-        return ast.Call(ast.Name("_count", ast.Load()), [operand], [])
+
+def _counting(tree: ast.AST) -> None:
+    """Make booleans 0 and 1 where numpy would read + as "or", or − as "not"; and make 0 and 1
+    booleans where it would read ~ as −1 − x.
+    """
+
+    def counted(operand: ast.expr, function: str = "_count") -> ast.expr:
+        return ast.Call(ast.Name(function, ast.Load()), [operand], [])
 
     for node in list(ast.walk(tree)):
         match node:
@@ -96,6 +103,8 @@ def _counting(tree: ast.AST) -> None:
                 node.left, node.right = counted(node.left), counted(node.right)
             case ast.UnaryOp(op=ast.USub()):
                 node.operand = counted(node.operand)
+            case ast.UnaryOp(op=ast.Invert()):
+                node.operand = counted(node.operand, "_truth")
             case ast.Call(ast.Attribute(attr="add" | "sub" | "subtract")):
                 node.args = list(map(counted, node.args))
 
@@ -104,7 +113,7 @@ def compiled(
     tree: ast.expr, names: Mapping[str, object], memory: dict[str, Lesson], counts: bool
 ) -> Callable[[Mapping[Label, pd.Series]], Data]:
     """The expression as a function of its columns. Transforms keep their lessons in `memory`."""
-    known = {**names, "_count": _count}
+    known = {**names, "_count": _count, "_truth": _truth}
     functions = (node.func for node in ast.walk(tree) if isinstance(node, ast.Call))
     learners = [f for f in functions if isinstance(f, ast.Name) and learns(names.get(f.id))]
     for place, node in enumerate(sorted(learners, key=lambda n: (n.lineno, n.col_offset))):

@@ -90,22 +90,6 @@ class Sample:
         """Which groups have both outcomes."""
         return (self.positives > 0) & (self.positives < self.groups.sizes)
 
-    @cached_property
-    def looks_sampled_on_outcome(self) -> bool:
-        """Whether every whole group has one positive, or none is concordant though some would be
-        even if the members were unrelated.
-        """
-        whole = (self.groups.sizes > 1) & (self.rows.weights > 0)
-        if self.rows.damaged is not None:
-            whole[self.rows.damaged] = False
-        if not whole.any() or not self.discordant[whole].all():
-            return False
-        sizes, positives = self.groups.sizes[whole], self.positives[whole]
-        weights = self.rows.weights[whole]
-        risk = weights @ positives / (weights @ sizes)
-        log_chance = weights @ np.log1p(-(risk**sizes) - (1 - risk) ** sizes)
-        return bool((positives == 1).all() or log_chance < np.log(0.001))
-
     def matchable(self, used: Array) -> int:
         """How many disjoint discordant pairs these groups hold."""
         rarer = np.minimum(self.positives, self.groups.sizes - self.positives)

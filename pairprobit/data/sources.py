@@ -33,13 +33,22 @@ def _needs(factors: Sequence[Factor], table: Table, scope: Scope) -> dict[Label,
     return needs
 
 
+def _constants(tree: ast.AST) -> list[object]:
+    """The numbers, with their signs, and the strings that an expression spells out."""
+    match tree:
+        case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as number)):
+            return [-number]
+        case ast.Constant(value):
+            return [value]
+    return [value for node in ast.iter_child_nodes(tree) for value in _constants(node)]
+
+
 def _coded_as_missing(factors: Sequence[Factor], rows: Rows) -> list[Warning]:
     """A value that the formula names is meant, and so are the levels of a covariate in C()."""
     meant: dict[Label, set[object]] = {}
     for factor in factors:
         tree = ast.Constant(None) if factor.column is not None else syntax(factor.code)
-        constants = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)]
-        constants += [-value for value in constants if isinstance(value, int | float)]
+        constants = _constants(tree)
         for name in [] if factor not in factors[:2] and categorised(tree) else factor.variables:
             meant.setdefault(name, set()).update(constants)
     texts = {f.column: f.levels for f in factors if f.levels and not suspects.has_words(f.levels)}

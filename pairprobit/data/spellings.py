@@ -49,7 +49,10 @@ _FUNCTIONS = {
 
 _NAMES = {
     r"i\.(\w+)": r"For Stata's i.\1, write C(\1).",
-    r"i?b(\d+)\.(\w+)": r"For Stata's base level, write C(\2, Treatment(\1)).",
+    r"i?b(\d+)\.(\w+)": (
+        r"For Stata's base level, write C(\2, Treatment(\1)); or if \2 has value labels, put the "
+        r"label in place of \1."
+    ),
     r"c\.(\w+)": r"For Stata's c.\1, write \1.",
     "TRUE": "Write True.",
     "FALSE": "Write False.",

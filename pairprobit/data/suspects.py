@@ -13,56 +13,40 @@ from .design import Design
 from .groups import Groups
 from .table import Column, is_missing, plain
 
-_HIGH = {9, 77, 88, 97, 98, 99, 99.9} | {
+_HIGH = {9, 77, 88, 97, 98, 99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99} | {
     code
     for n in range(3, 10)
     for code in (10**n - 1, 10**n - 2, 10**n - 3, int("7" * n), int("8" * n))
 }
-_CODES = _HIGH | {-code for code in _HIGH} | {7, 8, -1, -7, -8, 999.9}
+_CODES = _HIGH | {-code for code in _HIGH} | {7, 8, -1, -7, -8}
+_PHRASES = (
+    "unknown|unk|not known|missing|refused|declined|don't know|don’t know|dont know|do not know|dk|"
+    "not sure|unsure|not stated|not recorded|not available|not applicable|n/a|null|#null!|nan|"
+    "?|-|.|.a|.b|.c|.d|.m|.r|-9|-99|-999"
+)
 _WORDS = frozenset(
     spelling
-    for word in [
-        "unknown",
-        "unk",
-        "not known",
-        "missing",
-        "refused",
-        "declined",
-        "don't know",
-        "dont know",
-        "dk",
-        "not stated",
-        "not recorded",
-        "not available",
-        "n/a",
-        "null",
-        "nan",
-        "?",
-        "-",
-        ".",
-        "-9",
-        "-99",
-        "-999",
-    ]
+    for word in _PHRASES.split("|")
     for spelling in (word, word.upper(), word.title(), word.capitalize())
 ) | {"NA", "NaN"}
+_NUMERALS = frozenset(["9", "99", "999", "9999"])  # which among words are codes
 _UNTREATED = re.compile(
-    r"(un\w+ed|non\W?\w+|(no|not|never|without)(\W.*|_.*)?|none|inactive|absent|neg(ative)?|false|"
-    r"(placebo|control|ctrl|sham|vehicle|usual care|standard( care)?|reference|comparator)"
-    r"s?(\W.*)?)",
-    re.IGNORECASE,
+    r"(un\w+ed|unexp\w*|non.*|(no|not|never|without)( .*)?|inactive|absent|neg(ative)?|false|"
+    r"(matching |matched |healthy )?(placebo|control|ctrl|sham|vehicle|usual care|standard( care)?|"
+    r"reference|comparator)s?( .*)?)"
 )
 
 
 def _stands_apart(code: float, count: int, rest: Array) -> bool:
     """Whether a code at one end of a column is too far from the other values to be one of them."""
     low, high = float(rest.min()), float(rest.max())
-    if low == high or count > 0.3 * (count + len(rest)):
+    share, yes_no = count / (count + len(rest)), low >= 0 and high <= 2 and (rest % 1 == 0).all()
+    if low == high or (share > 0.3 and 0 < code < 99 and not yes_no):  # such as doses of 1, 3 and 9
         return False
-    if code == -1:
-        return bool(low > 1)
+    if code == -1:  # and not the lowest of −1, 0 and 1
+        return bool(low > 1 or (yes_no and len(rest) >= 40 and (low == 1 or share < 0.15)))
     if code in (7, 8):
-        return bool(low >= 0 and high <= 2 and (rest % 1 == 0).all())
+        return bool(yes_no)
     # Several cells that hold exactly such a number, well beyond the rest, are no coincidence.
     gap = min(abs(code - low), abs(code - high))
     repeated = count > 1 and not 0 < code < 999 and gap > max(abs(code) / 10, 2)
@@ -73,7 +57,9 @@ def _codes_in(column: Column) -> list[Label]:
     if column.dtype.kind in "bMm" or not len(column):
         return []
     if column.dtype.kind not in "if":
-        return [*sorted(_WORDS.intersection(np.asarray(pd.unique(column)).tolist()))]
+        labels = set(np.asarray(pd.unique(column)).tolist())
+        worded = not any(re.search(r"\d", str(label)) for label in labels - _NUMERALS - _WORDS)
+        return [*sorted((_WORDS | _NUMERALS if worded else _WORDS) & labels)]
     ends = {float(column.min()), float(column.max())} & _CODES
     if all(end > 99 and ((column > 0.9 * end) & (column < end - 3)).any() for end in ends):
         return []  # neither end is a code, or it is among its neighbours, as in a run of ids
@@ -117,7 +103,7 @@ def missing_codes(name: Label, column: Column, meant: Collection[object] = ()) -
 
 
 def has_words(levels: list[Label]) -> bool:
-    return not _WORDS.isdisjoint(levels)
+    return not (_WORDS | _NUMERALS).isdisjoint(levels)
 
 
 def missing_ids(names: tuple[str, ...], columns: list[Column], groups: Groups) -> list[Warning]:
@@ -130,10 +116,12 @@ def missing_ids(names: tuple[str, ...], columns: list[Column], groups: Groups) -
 
 
 def reads_as_reversed(treated: Label, reference: Label) -> bool:
-    first, second = (
-        isinstance(v, str) and _UNTREATED.fullmatch(v.strip()) for v in (treated, reference)
-    )
-    return bool(first and not second)
+    def untreated(label: Label) -> bool:
+        """As words, whether it is written "2. No drug", "_no_drug" or "NoDrug"."""
+        words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label)))
+        return isinstance(label, str) and bool(_UNTREATED.fullmatch(" ".join(words).lower()))
+
+    return untreated(treated) and not untreated(reference)
 
 
 def reversed_treatment(design: Design) -> list[Warning]:

@@ -194,7 +194,13 @@ class Weighting(Family):
                 "outcomes behind it do not vary. Use "
             )
             warnings.append(InferenceWarning(message, TABLE, " for an interval."))
-        warnings += covariance.warnings(len(params))
+        if np.abs(means - 0.5).max() > 0.5 + 1e-9:
+            message = (
+                "A mean outcome lies outside 0 to 1, as can happen near a limit. The default "
+                "fit() stays within them."
+            )
+            warnings.append(InferenceWarning(message))
+        warnings += covariance.warnings(problem.spec)
         memo = {"effective pairs": effective, "propensity": kind}
         lasting = options.lasting()
         return Estimate(

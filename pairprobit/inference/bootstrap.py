@@ -10,6 +10,7 @@ from .._common import Array, Seed, generator, warn
 from .._notes import TABLE
 from .._parallel import in_parallel
 from ..exceptions import InferenceWarning, PairProbitError
+from .covariance import few_sets
 from .estimate import Estimate, FitOptions
 
 
@@ -54,6 +55,7 @@ def bootstrap(
 ) -> Array:
     """A row of estimates for each resample."""
     estimate.spec.family.check(options)
+    warn(*few_sets(estimate.spec, "Bootstrap errors"))
     resamples = _resampled_weights(estimate, count, seed)
     draws = refits(estimate, resamples, count, options, n_jobs)
     if failed := np.isnan(draws[:, 0]).sum():

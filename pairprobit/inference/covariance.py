@@ -11,7 +11,7 @@ from .._notes import CLUSTER, SAMPLING, Note, Remedy, option
 from ..data.groups import number
 from ..data.sample import Sample
 from ..exceptions import DataError, InferenceWarning, PairProbitError, UnsupportedError
-from .problem import Problem
+from .problem import Problem, Spec
 
 CovType = Literal["nonrobust", "expected", "HC0", "HC1", "cluster"]
 CovKwds = Mapping[str, Any]
@@ -70,7 +70,15 @@ class Covariance:
                 ".",
             )
         if not cov_kwds:
-            return cls("HC0" if problem.spec.sampled and kind == "nonrobust" else kind)
+            chosen = cls("HC0" if problem.spec.sampled and kind == "nonrobust" else kind)
+            sets = problem.spec.counts.used
+            if chosen.robust and family.unit == "set" and sets <= max(len(problem.spec.names), 4):
+                raise UnsupportedError(
+                    f"Sandwich errors measure the spread between sets, and {plural(sets, 'set')} "
+                    "cannot show it. Fit without ",
+                    *(Remedy("cov_type", "--cov-type"), " and ", SAMPLING, "."),
+                )
+            return chosen
         rows = problem.sample.rows
         source = number(rows.table.per_row(cov_kwds["groups"], "The cluster"))[0]
         count = int(rows.clusters(source, problem.used).max()) + 1
@@ -91,7 +99,10 @@ class Covariance:
         few = " So few clusters make them too small, as a rule." if 0 < self.count < 30 else ""
         return _DESCRIPTIONS[self.kind].format(count=f"{self.count:,}") + few
 
-    def warnings(self, parameters: int) -> list[Warning]:
+    def warnings(self, spec: Spec) -> list[Warning]:
+        parameters = len(spec.names)
+        if self.robust and not self.count:
+            return few_sets(spec, "Sandwich errors")
         if not 0 < self.count <= parameters:
             return []
         message = (
@@ -117,6 +128,17 @@ class Covariance:
         count, nobs = sums.shape[1], weights.sum()
         factor = count / (count - 1) * (nobs - 1) / max(nobs - (parameters or scores.shape[1]), 1)
         return sums @ sums.T * (factor if self.use_correction else 1)
+
+
+def few_sets(spec: Spec, errors: str) -> list[Warning]:
+    """However large the sets, errors that come from their spread need many of them."""
+    if spec.family.unit == "pair" or spec.counts.used >= 30:
+        return []
+    message = (
+        f"{errors} come from the spread between sets, and with {plural(spec.counts.used, 'set')} "
+        "they can be far too small. Prefer the model's own errors."
+    )
+    return [InferenceWarning(message)]
 
 
 def invert(information: Array) -> Array:

@@ -180,7 +180,7 @@ def maximum_likelihood(problem: Problem, options: FitOptions) -> Estimate:
             "estimates are not the maximum. Raise maxiter, or leave out start_params."
         )
         cautions.append(ConvergenceWarning(message))
-    cautions += covariance.warnings(len(theta))
+    cautions += covariance.warnings(spec)
     if free_parameters(spec, theta) < len(theta):
         message = (
             f"sigma is 0, on its boundary: the members of a {spec.family.unit} are no more alike "

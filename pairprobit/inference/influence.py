@@ -25,6 +25,7 @@ class Influence:
         Its share of the information: for a pair, the diagonal of the hat matrix.
     resid, resid_pearson, resid_deviance : Series
         From the fitted chance of the outcomes seen, and positive where these favour the treatment.
+        For a set, the first two are its score for the treatment, raw and standardised.
     dfbeta : DataFrame
         The estimates less those without the pair; NaN if there are none without it.
     cooks_distance : Series
@@ -59,6 +60,15 @@ def _residuals(estimate: Estimate) -> pd.DataFrame:
         "resid_pearson": sign * np.sqrt(unseen) * np.exp(np.minimum(-seen / 2, 700)),
         "resid_deviance": sign * np.sqrt(-2 * seen),
     }
+    if estimate.spec.family.unit == "set":  # any one pattern of a large set is most unlikely
+        j = estimate.spec.treatment[0]
+        step = 1e-4 * np.linalg.norm(estimate.spec.transform[j]) * np.eye(len(estimate.params))[j]
+        down, up = (problem.natural.units(estimate.params + s)[1][:, j] for s in (-step, step))
+        spread = np.sqrt(np.maximum(down - up, 0) / (2 * step[j]))
+        columns |= {
+            "resid": scores[:, j],
+            "resid_pearson": scores[:, j] / np.where(spread, spread, 1),
+        }
     return pd.DataFrame(columns, problem.ids)
 
 

@@ -18,7 +18,7 @@ _ATTRIBUTES = {
 _OF_LINEAR_MODELS = "r2", "r2_adj", "f_statistic", "f_p_value", "resid_std_err"
 
 
-def _extract(res: "Results") -> dict[str, object]:
+def extract(res: "Results") -> dict[str, object]:
     limits = res.conf_int()
     return {
         **dict.fromkeys(_OF_LINEAR_MODELS),
@@ -32,4 +32,4 @@ def _extract(res: "Results") -> dict[str, object]:
 
 def register(cls: type) -> None:
     if translators := sys.modules.get("stargazer.translators"):
-        translators.register_class(cls, _extract)
+        translators.register_class(cls, extract)

@@ -7,8 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._common import Array, Data, PerRow, warn
+from .._notes import CASE_CONTROL
+from ..analysis._fits import looks_case_control
 from ..analysis.margins import marginal_effects
-from ..exceptions import UnsupportedError
+from ..exceptions import InferenceWarning, UnsupportedError
 from ..inference import influence, profile
 from ..inference.covariance import Covariance
 from ..inference.estimate import Estimate, estimate_of
@@ -182,6 +184,9 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         offset: PerRow | None = None,
     ) -> Prediction:
         """The values of `predict` with errors and intervals; see its ``summary_frame()``."""
+        absolute = which == "mean" and not self._estimate.spec.family.conditional
+        if absolute and looks_case_control(self._estimate):
+            warn(InferenceWarning(CASE_CONTROL))
         return Prediction(self._estimate, self._request(exog, transform, which, groups, offset))
 
     def get_margeff(

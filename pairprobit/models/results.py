@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from .._common import Array, Seed, whole_number
+from .._frames import NotedFrame
 from ..exceptions import PairProbitError, UnsupportedError
 from ..inference import hypotheses, intervals
 from ..inference.bootstrap import bootstrap
 from ..inference.covariance import CovType
 from ..inference.estimate import Chosen, Method
 from ..inference.hypotheses import Hypothesis, Spread
-from ..reporting.sheet import describe, errors_note
+from ..reporting.sheet import describe, errors_note, reliability
 from ..reporting.summary import Summary, Summary2
 from . import _stargazer
 from ._bases import LikelihoodModelResults
@@ -265,7 +266,16 @@ class Results(Fit, LikelihoodModelResults):
             For a logit fit, give ``odds_ratio`` in place of ``estimate``, with its own error and
             limits. Any other fit refuses.
         """
-        return intervals.table(self._estimate, alpha, method, odds_ratios)
+        table = intervals.table(self._estimate, alpha, method, odds_ratios)
+        notes = [*self._estimate.spec.contrast_note, *reliability(self._estimate, alpha)]
+        return NotedFrame.of(table, notes)
+
+    def stargazer_data(self) -> dict[str, object]:
+        """The fit as stargazer reads it: ``register_class(type(res), type(res).stargazer_data)``.
+
+        That call is needed only if stargazer was imported after the fit was made.
+        """
+        return _stargazer.extract(self)
 
     def summary(
         self,

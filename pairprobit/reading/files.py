@@ -81,7 +81,7 @@ def read_columns(raw: bytes, given: ReadOptions, needs: Needs) -> pd.DataFrame:
     for name, column in cells.columns.items():
         own = own_codes(name, *map(name.removesuffix, given.wide))
         codes = given.missing.get(None, []), own, cells.labels.get(name, {})
-        cells.columns[name] = without_codes(column, *codes, sought[name].may_identify(name))
+        cells.columns[name] = without_codes(column, *codes, sought[name].may_identify(name, column))
     if given.wide:
         cells = wide_layout.stacked(cells, sought, needs, given.wide)
     values = {}

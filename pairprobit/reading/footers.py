@@ -3,39 +3,41 @@
 import re
 from collections.abc import Callable, Sequence
 
-from .._common import Label, listing, warn
+from .._common import Label, plural, warn
 from ..exceptions import PairProbitWarning
 from .needs import Needs
 from .numbers import number
 
 LAST_ROWS = 12  # how many there may be
 TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|mean|average|count|overall)\b.*|n ?=.*", re.I)
-_PROSE = re.compile(r"[*#†].*|.*:|.*\w\W* \W*\w.*")
+_PROSE = re.compile(r"[*#†`].*|.*:|.*\w\W* \W*\w.*")
 
 
 def _is_word(cell: str) -> bool:
-    return bool(re.search(r"\w", cell)) and number(cell, ".") is None and number(cell, ",") is None
+    return bool(cell) and number(cell, ".") is None and number(cell, ",") is None
 
 
 def _is_footer(row: list[str], others: list[list[str]], ids: list[int], outcome: list[int]) -> bool:
-    """A row with the id of no other, which is called a total or is a remark without an outcome."""
-    own = [row[j] for j in ids]
+    """A row that cannot be a member: a total, or a remark without an outcome."""
+    own, answers = [row[j] for j in ids], [row[k] for k in outcome]
     if any(own) and any(own == [other[j] for j in ids] for other in others):
         return False
+    if any(answers) and any(answers == [other[k] for k in outcome] for other in others):
+        return False
+    if any(cell.isdigit() for cell in own):
+        return False
     j, first = next((j, cell) for j, cell in enumerate(row) if cell)
-    if TOTAL.fullmatch(first) and not any(TOTAL.fullmatch(other[j]) for other in others):
-        return True
-    if not any(own) and ids and outcome:  # a total without a label
-        values = [number(r[outcome[0]], ".") or 0 for r in (row, *others)]
-        if values[0] > 2 * max(values[1:], default=0) > 0:
-            return True
     among_numbers = not any(_is_word(other[j]) for other in others)
+    fuller = all(sum(map(bool, other)) > sum(map(bool, row)) for other in others)
+    if TOTAL.fullmatch(first) and not any(TOTAL.fullmatch(other[j]) for other in others):
+        return bool(among_numbers or fuller or j in ids)
+    if outcome and not re.search(r"\d", "".join(own)):  # a total under another name, or none
+        count, *usual = (number(cells[outcome[0]], ".") or 0 for cells in (row, *others))
+        if count > max(2 * max(usual), 9) and count not in (99, 999):
+            return True
     remark = _is_word(first) and (among_numbers or _PROSE.fullmatch(first))
-    return (
-        bool(remark)
-        and not any(number(row[k], ".") is not None for k in outcome)
-        and sum(map(bool, row)) <= max(len(row) // 2, 2)
-    )
+    sparse = sum(map(bool, row)) <= max(len(row) // 2, 2)
+    return bool(remark and sparse) and all(number(answer, ".") is None for answer in answers)
 
 
 def footer_length(
@@ -63,6 +65,6 @@ def footer_length(
         footers.insert(0, filled.pop())
     if not footers:
         return 0
-    shown = listing((next(filter(None, texts[i]))[:30] for i in footers), 3)
-    warn(PairProbitWarning(f"Left out as totals or footnotes, from {place(footers[0])}: {shown}."))
+    left_out = f"Left out {plural(len(footers), 'row')} as totals or footnotes"
+    warn(PairProbitWarning(f"{left_out}, from {place(footers[0])}."))
     return len(rows) - footers[0]

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+import pandas as pd
+
 from .._common import Label, listing
 from ..data import spellings
 from ..data.expressions import categorised, column_name, names_in, syntax
@@ -18,7 +20,7 @@ HEADER_ROWS = 100  # how far down the header may be
 
 _NEVER_COLUMNS = ("np", "pd", "Sum", "Poly", "Diff", "Helmert", "Treatment")
 _NUMERIC = re.compile(r"[-+.,\deE]*\d")
-_ID_LIKE = re.compile(r"(.*_)?(id|pair|set|stratum|family|twin)(_?(id|no|number))?", re.IGNORECASE)
+_ID_LIKE = re.compile(r".*(id|number|_no|_nr)|(.*_)?(pair|set|match|strat|fam|twin|cluster)\w*")
 
 
 @dataclass
@@ -47,8 +49,12 @@ class Use:
     def id_only(self) -> bool:
         return not (self.as_number or self.as_category or self.words or self.guessed)
 
-    def may_identify(self, name: str) -> bool:
-        return self.identifies or (self.guessed and bool(_ID_LIKE.fullmatch(loosely(name))))
+    def may_identify(self, name: str, cells: pd.Series) -> bool:
+        """Without a formula, by the column's name or because its values count up."""
+        if not self.guessed:
+            return self.identifies
+        counts_up = cells.dtype.kind in "if" and cells.is_monotonic_increasing
+        return bool(counts_up or _ID_LIKE.fullmatch(loosely(name)))
 
     def note(self, node: ast.AST, parents: dict[ast.AST, ast.AST]) -> None:
         """Record one appearance, judging by what is done to it directly."""
@@ -76,8 +82,10 @@ def tidy(name: Label) -> str:
 
 
 def loosely(name: Label) -> str:
-    """What "Age (years)", "age.years" and "AGE_YEARS" have in common."""
-    return "_".join(re.findall(r"[^\W_]+", tidy(name).casefold()))
+    """What "Age (years)", "age.years" and "AGE_YEARS" have in common. Signs that carry meaning, as
+    in "age<50", "HIV-" and "CD4%", are kept.
+    """
+    return "_".join(re.findall(r"[^\W_]+|[<>≤≥+%]|-(?!\w)|(?<!\w)-", tidy(name).casefold()))
 
 
 class Needs(dict[str, Use]):
@@ -96,6 +104,8 @@ class Needs(dict[str, Use]):
             use.decides, use.outcome = True, bool(plain_column(parts.outcome))
         for code in [*parts.factors, *(f"1 * {code}" for code in parts.offsets)]:
             needs._note(code)
+        if (first := plain_column(parts.terms[0][0]) or "") in needs:
+            needs[first].treatment = True
         for name in filter(None, [*parts.groups, cluster, *weights]):
             use = needs.setdefault(name, Use())
             use.optional = False

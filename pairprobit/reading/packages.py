@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from .._common import Label, listing, warn
+from .._notes import option
 from ..data import suspects
 from ..data.table import YES_NO
 from ..exceptions import PairProbitWarning
@@ -88,6 +89,13 @@ def with_labels(name: str, codes: pd.Series, labels: dict[Label, str], use: Use)
         answers == {True, False} and not use.compared
     ):
         return labelled
+    unknown = [label for label in present if suspects.has_words([label.strip()])]
+    if unknown and (use.computed or len(present) < len(found)):
+        message = (
+            f"{name!r} is used as numbers, those labelled {listing(unknown)} too. If they are "
+            "missing, declare them in "
+        )
+        warn(PairProbitWarning(message, option("missing"), "."))
     if len(present) < len(found):
         message = f"Only some values of {name!r} have labels ({listing(present)})."
         warn(PairProbitWarning(f"{message} All its codes were used, and none as missing."))

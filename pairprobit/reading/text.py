@@ -62,15 +62,18 @@ class _Body:
             record for _, record in islice(_records(self.raw, self.sep), _SAMPLE_ROWS) if record
         ]
         rows = rows[: max(len(rows) - LAST_ROWS, 2)]
-        names = [row[0] for row in rows]
-        extras = [row[len(self.header) :] for row in rows]
-        longer = all(extra and extra[0] and not any(extra[1:]) for extra in extras)
-        numbered = self.sep in " \t" and names == [str(j + 1) for j in range(len(rows))]
-        if (
-            longer
-            and len(set(names)) == len(names)
-            and (numbered or (quoted and self.raw[:1] == b'"'))
+        names, extras = [row[0] for row in rows], [row[len(self.header) :] for row in rows]
+        if len(set(names)) < len(names) or not all(
+            extra and not any(extra[1:]) for extra in extras
         ):
+            return self
+        if any(extra[0] for extra in extras):
+            in_quotes = quoted and self.raw.startswith(b'"')
+            named = in_quotes or (self.sep in " \t" and "".join(names).isdigit())
+        else:  # only R would quote the first number and not the others; else it is a trailing mark
+            first_line = self.raw[: self.raw.find(b"\n")].decode()
+            named = quoted and bool(re.match(rf'"\d+".*{re.escape(self.sep)}-?\d', first_line))
+        if named:
             return replace(self, header=["", *self.header])
         return self
 
@@ -155,7 +158,7 @@ class _Body:
                     f"values, ending in {extra!r}. Name every column, and quote any value that "
                     f"holds {self.sep!r}; or, if that is not the separator, give ",
                     SEP,
-                    ".",
+                    ". If these are R's row names, write the file with row.names = FALSE.",
                 )
             inner = (line for cell in record if "\n" in cell for line in cell.split("\n")[1:])
             if any(line.count(self.sep) >= max(len(self.header) - 1, 2) for line in inner):

@@ -122,6 +122,15 @@ def stacked(cells: Cells, wide: Needs, needs: Needs, suffixes: Sequence[str]) ->
         needs.setdefault(name, wide.get(name + suffixes[0]) or wide[name])
     if needs.everything:
         needs.guess([MEMBER] + ([] if any(use.pairs for use in needs.values()) else ["pair"]))
+    pairs = [columns[name] for name, use in needs.items() if use.pairs and name in columns]
+    if pairs and len(pairs) == sum(use.pairs for use in needs.values()):
+        ids = pd.concat(pairs, axis=1).replace("", None).dropna()
+        if (again := ids.duplicated()).any():
+            raise DataError(
+                f"The id on {cells.place(again.idxmax())} is also an earlier row's, but each row "
+                "must be a pair of its own. After the bar, name a column that the file does not "
+                "have, and the rows will be numbered."
+            )
     for name, use in needs.items():
         if name in long:
             continue

@@ -23,6 +23,7 @@ from ..inference import intervals
 from ..inference.covariance import Covariance, CovKwds, CovType
 from ..inference.estimate import Estimate, FitOptions
 from ..inference.family import Family
+from ..inference.selection import sampled_on_outcome
 from . import markup
 
 PROBIT, LOGIT, RISK = "probit (lambda)", "log odds ratio", "risk difference"
@@ -81,7 +82,7 @@ def _fitted(family: Family, sample: Sample, alpha: float, options: FitOptions) -
         notes.append(
             Note(f"Too few discordant {family.unit}s for the Wald interval to be reliable.")
         )
-    judged = {} if sample.looks_sampled_on_outcome else verdicts(estimate, alpha)
+    judged = {} if sampled_on_outcome(sample) else verdicts(estimate, alpha)
     rows = []
     for j in spec.treatment:
         term = spec.names[j] if family.regression else spec.design.treatment_label
@@ -174,7 +175,7 @@ def side_by_side(
             found = estimate(alpha, options)
         except PairProbitError as error:
             found = [Row(sample.design.treatment_label, [Note("Not fitted. ", error)])]
-        spoiled = [CASE_CONTROL] if scale != LOGIT and sample.looks_sampled_on_outcome else []
+        spoiled = [CASE_CONTROL] if scale != LOGIT and sampled_on_outcome(sample) else []
         for row in found:
             label = name if len(found) == 1 else f"{name}, {row.term}"
             rows[label] = replace(row, scale=scale, notes=row.notes + spoiled)

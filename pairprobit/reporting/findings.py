@@ -17,8 +17,9 @@ from ..data.groups import LARGEST_SET, PAIR
 from ..data.sample import Sample
 from ..exceptions import PairProbitError, SeparationError
 from ..families import PAIR_LOGIT, SET_LOGIT
-from ..inference import intervals
+from ..inference import exact, intervals
 from ..inference.estimate import Estimate, FitOptions
+from ..inference.selection import sampled_on_outcome
 from .comparison import SideBySide, Wording, side_by_side
 from .page import Part, Styled
 
@@ -69,7 +70,7 @@ class Findings:
             except PairProbitError as error:
                 firth = isinstance(error, SeparationError)
         options = replace(options, firth=firth)
-        taken = "case-control" if design == "cohort" and sample.looks_sampled_on_outcome else design
+        taken = "case-control" if design == "cohort" and sampled_on_outcome(sample) else design
         return cls(side_by_side(read, alpha, options, taken), alpha, options, design, word)
 
     @property
@@ -78,7 +79,7 @@ class Findings:
 
     @property
     def case_control(self) -> bool:
-        return self.declared == "case-control" or self.sample.looks_sampled_on_outcome
+        return self.declared == "case-control" or sampled_on_outcome(self.sample)
 
     @property
     def unit(self) -> str:
@@ -157,6 +158,17 @@ def answer(found: Findings, earlier: list[Warning]) -> list[Part]:
         good.append(
             Note("Firth's penalty and profile intervals were used, as suits a small study.")
         )
+    if exact.offered(logit) and not logit.covariance.robust and logit.spec.counts.used < 1000:
+        pvalue = exact.pvalue(logit)
+        if pvalue > found.alpha > intervals.pvalues(logit)[0]:
+            doubts.append(Note(f"The evidence is marginal: the exact test gives p = {pvalue:.3f}."))
+    counts = logit.spec.counts
+    if counts.missing_rows and counts.incomplete > 0.1 * counts.groups:
+        lost = (
+            f"{counts.incomplete:,} of the {counts.groups:,} {found.unit}s could not be used for "
+            "lack of a member or a value, and may differ from the rest."
+        )
+        doubts.append(Note(lost))
     if 0 < logit.covariance.count < 30:
         doubts.append(Note(logit.covariance.description))
 
@@ -170,8 +182,8 @@ def answer(found: Findings, earlier: list[Warning]) -> list[Part]:
     elif found.case_control:
         doubts.append(
             Note(
-                f"This looks like a case-control study, since no {found.unit} is concordant. Only "
-                "odds ratios then hold, so no risks or probit effects are given."
+                f"This looks like a case-control study, since few or no {found.unit}s are "
+                "concordant. Only odds ratios then hold, so no risks or probit effects are given."
             )
         )
     else:

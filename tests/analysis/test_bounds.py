@@ -212,3 +212,23 @@ def test_which_sets_look_sampled_on_the_outcome(infert):
     two_cases = sets([4] * 200, 0).assign(y=np.tile([1, 1, 0, 0], 200))
     assert flagged(two_cases) and not flagged(two_cases[:40])
     assert not flagged(sets([600, 600], 2, spread=0.5))
+
+
+def test_a_few_miscoded_outcomes_do_not_hide_the_design():
+    assert "case-control" in said(Probit.from_counts(0, 4280, 157, 1).fit())
+    assert "case-control" in said(Probit.from_counts(10, 600, 200, 10).fit())
+    # As few concordant pairs, but only because the effect is huge.
+    assert "case-control" not in said(Probit.from_counts(90, 1800, 5, 105).fit())
+    with pytest.warns(pp.InferenceWarning, match="case-control"), pytest.warns(pp.BoundaryWarning):
+        Heckman.from_counts(0, 60, 20, 0).fit().get_prediction()
+    assert "case-control" in str(IPW.from_counts(0, 60, 20, 0).fit().summary_frame())
+
+
+@pytest.mark.parametrize("weights", [None, np.ones(8)])
+def test_a_misfit_is_never_support(weights):
+    data = table_data(1, 1, 1, 1).assign(w=np.repeat([1500, 6000, 2500, 1500], 2))
+    res = Probit.from_formula(
+        "y ~ treat | pair", data, freq_weights="w", sample_weights=weights
+    ).fit()
+    assert "cannot confirm the estimate. The model does not fit" in said(res)
+    assert "happen by chance" not in " ".join(str(pp.effect_bounds(res)).split())

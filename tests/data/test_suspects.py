@@ -20,6 +20,14 @@ def spoiled(data, column, value, rows=(3, 40, 77)):
             "'y' holds 9",
         ),
         (lambda d: spoiled(d.assign(treat=d["treat"] + 1), "treat", 9), FORMULA, "'treat' holds 9"),
+        (
+            lambda d: spoiled(d.assign(y=2 - d["y"]), "y", 9, range(250)),
+            "I(y == 1) ~ treat | pair",
+            "'y' holds 9",
+        ),
+        (lambda d: spoiled(d, "y", -1), "I(y == 1) ~ treat | pair", "'y' holds -1"),
+        (lambda d: spoiled(d, "x", -999.9, range(250)), FORMULA, "'x' holds -999.9"),
+        (lambda d: spoiled(d, "g", "999"), "y ~ treat + I(g == 'a') | pair", "'g' holds '999'"),
         (lambda d: spoiled(d, "x", 999), FORMULA, r"'x' holds 999 \(3 times\)"),
         (lambda d: spoiled(d, "x", -9, [5]), FORMULA, "'x' holds -9"),
         (lambda d: spoiled(spoiled(d, "x", -8, [5]), "x", 99), FORMULA, "'x' holds -8, 99"),
@@ -74,6 +82,9 @@ def test_a_code_that_the_formula_deals_with_raises_no_alarm(study):
         ("drug", "placebo"),
         ("Checked", "Unchecked"),
         ("active", "control"),
+        ("1. Drug", "2. Matching placebo"),
+        ("Drug", "NoDrug"),
+        ("_exposed", "_unexposed"),
     ],
 )
 def test_a_reversed_treatment_keeps_its_coding_and_is_said_in_words(study, labels):

@@ -250,3 +250,14 @@ def test_what_has_no_meaning_is_refused(infert):
     ):
         with pytest.raises(pp.UnsupportedError):
             action()
+
+
+def test_errors_from_the_spread_of_a_few_strata_are_not_given_silently():
+    two, twelve = sets([600] * 2, 2, spread=0.5), sets([50] * 12, 2, spread=0.5)
+    with pytest.raises(pp.UnsupportedError, match="2 sets cannot show it"):
+        SetLogit.from_formula("y ~ treat | pair", two, sample_weights=two["pair"] + 1).fit()
+    with pytest.warns(pp.InferenceWarning, match="far too small"):
+        fit(twelve, model=SetHeckman, cov_type="HC0")
+    with pytest.warns(pp.InferenceWarning, match="Bootstrap errors"):
+        fit(twelve, model=SetLogit).bootstrap(2, seed=0)
+    assert 0.5 < fit(twelve, model=SetLogit).get_influence().resid_pearson.std() < 1.6

@@ -140,7 +140,9 @@ def test_tables_of_several_fits(study):
     from stargazer.stargazer import Stargazer
 
     fits = [fit(study, model=model) for model in MODELS]
-    assert getattr(fits[-1], "llf", None) is None
+    assert (
+        getattr(fits[-1], "llf", None) is None and fits[0].stargazer_data()["nobs"] == fits[0].nobs
+    )
     table = summary_col(fits, info_dict={"LL": lambda res: f"{res.llf:.1f}"}).tables[0]
     assert table.loc["LL"].tolist()[::6] == [f"{fits[0].llf:.1f}", ""]
     for text in (

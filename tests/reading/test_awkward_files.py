@@ -305,3 +305,41 @@ def test_without_a_formula_nothing_is_lost_or_misread(tmp_path):
         "note": ["1", "high"],
         "n": [3, 0],
     }
+
+
+def test_a_name_of_another_meaning_is_no_match(data, run):
+    content = csv(
+        data.assign(**{"age<50": data["x"] > 0, "HIV-": data["x"] > 1, "CD4%": data["x"]})
+    )
+    for term in ('Q("age>50")', 'Q("HIV+")', "CD4", "age_50"):
+        assert "no column" in run(content, formula=f"y ~ treat + {term} | pair")[2]
+
+
+def test_row_names_before_an_empty_last_column_or_out_of_order(data, run):
+    blank = write_table(data.assign(note=0), sep="\t", quoting=2).replace("\t0\n", "\t\n")
+    for content in (blank, write_table(data[::-1], sep=" ")):
+        assert_reports(parsed(run(content, "--json")), fit(data, FORMULA))
+
+
+def test_not_of_a_column_of_true_and_false(data, run):
+    data["a"], formula = data["x"] > 0, "y ~ treat * I(~a) + I(x * ~a) | pair"
+    assert_reports(parsed(run(csv(data), "--json", formula=formula)), fit(data, formula))
+
+
+def test_members_that_say_total_are_kept_and_totals_that_do_not_are_left_out(data, run, tmp_path):
+    data = data.sort_values("treat")
+    content = csv(
+        data.assign(kind=np.where(data.index >= 590, "Total", "Partial"))[["kind", *data.columns]]
+    )
+    assert_reports(parsed(run(content, "--json")), fit(data, FORMULA))
+    assert len(pp.read_study(tmp_path / "study")) == 600
+    status, out, err = run(csv(data) + "Summe,300,12.5,a,1,310\n", "--json")
+    assert_reports(parsed((status, out, "")), fit(data, FORMULA))
+    assert "line 602" in err and "Summe" not in err
+
+
+def test_ids_in_a_wide_file_must_differ_and_unnamed_ones_keep_their_nines(data, run, tmp_path):
+    assert "line 3 is also" in run(csv(wide(data).assign(pair=1)), "--wide", "_1,_2")[2]
+    for name in ("famid", "couple"):
+        (tmp_path / "f.csv").write_text(csv(data.rename(columns={"pair": name})))
+        assert pp.read_study(tmp_path / "f.csv", missing=[9, 99])[name].notna().all()

@@ -41,6 +41,7 @@ def test_a_cohort_of_pairs_has_every_part():
     ("study", "formula", "options", "phrases"),
     [
         (lambda: table_data(4, 9, 0, 6), ALONE, {}, ["data are separated", "odds ratio is 19.0"]),
+        (lambda: table_data(15, 9, 2, 20), ALONE, {}, ["marginal: the exact test gives p = 0.065"]),
         (lambda: table_data(5, 0, 0, 6), ALONE, {}, ["give no estimate", "no discordant"]),
         (lambda: table_data(0, 30, 10, 0), ALONE, {}, ["looks like a case-control"]),
         (

@@ -135,7 +135,8 @@ def test_stored_fits_open_whole_and_save_again(case, content, expected):
     if "own function" in case and sys.version_info[:2] != (3, 11):
         pytest.skip("a function's code runs only under the Python that saved it")
     res = Results.load(io.BytesIO(content))
-    if b"pytz" not in content:  # which only load can do without
+    # Only load can open the objects of another pandas.
+    if b"pytz" not in content and (pd.__version__ >= "3" or b"StringDtype" not in content):
         assert_same_fit(pickle.loads(content), res)
     assert_as_stored(pickle.loads(pickle.dumps(res)), new_rows(case), dict(expected))
 

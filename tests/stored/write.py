@@ -125,7 +125,9 @@ CASES = {
 
 if hasattr(pp, "HeckmanSetProbit"):  # what format 2 added
     CASES |= {
-        "probit, offset and R's terms": formula(Probit, "treat + poly(x, 2) + ns(z, 2) + offset(p) | pair"),
+        "probit, offset and R's terms": formula(
+            Probit, "treat + poly(x, 2) + ns(z, 2) + offset(p) | pair"
+        ),
         "logit, sampling weights": formula(Logit, sample_weights="w", fit={"use_t": True}),
         "set heckman": formula(pp.HeckmanSetProbit, "treat + x.fillna(0) | set", with_gaps),
         "set logit, firth": formula(pp.ConditionalSetLogit, "treat | set", fit={"firth": True}),
@@ -145,7 +147,10 @@ def figures(res, new):
     if isinstance(res.model, IPW):
         found |= {"balance": res.balance, "size": res.effective_sample_size}
     else:
-        found |= {"fit": [res.llf, res.llnull, getattr(res, "llr", 0)], "predict": res.predict(**new)}
+        found |= {
+            "fit": [res.llf, res.llnull, getattr(res, "llr", 0)],
+            "predict": res.predict(**new),
+        }
     if res.model.endog is not None:
         found["bootstrap"] = res.bootstrap(2, seed=np.random.RandomState(0))[2]
         found["own"] = res.propensity if isinstance(res.model, IPW) else res.predict()
