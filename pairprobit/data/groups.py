@@ -20,7 +20,9 @@ def number(column: Column) -> tuple[Array, Array]:
     whole = isinstance(column, np.ndarray) and column.dtype.kind in "iu" and len(column)
     if whole and (column[1:] >= column[:-1]).all():  # sorted ids need no hash table
         starts = np.append(True, column[1:] != column[:-1])
-        return np.cumsum(starts) - 1, column[starts]
+        codes = np.cumsum(starts)
+        codes -= 1
+        return codes, column[starts]
     codes, ids = pd.factorize(column)
     if ids.dtype.kind == "f":
         values = plain(ids[~is_missing(ids)])

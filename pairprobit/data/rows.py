@@ -30,6 +30,8 @@ class Rows:
     @property
     def repeats(self) -> Array:
         """Each kept row's frequency weight."""
+        if (self.weights == 1).all():
+            return np.broadcast_to(1.0, len(self.kept))  # which takes no memory
         return self.weights[self.groups.codes]
 
     def raw(self, name: Label) -> Column:
@@ -135,10 +137,14 @@ def select_rows(
         remedy = "pass missing='drop'" if complete.any() else "leave out a term: no row is complete"
         raise DataError(f"Values are missing: {counts}. Fill them in, or {remedy}.")
 
-    named = np.flatnonzero(~nameless)
-    groups = Groups(take(codes, named), labels)
+    named = ~nameless
+    groups = Groups(codes if named.all() else codes[named], labels)
     groups.check_sizes(largest)
-    if not allow_none and nameless.sum() >= max(len(named) / 2, 2) and groups.sizes.max() == 1:
+    if (
+        not allow_none
+        and nameless.sum() >= max(len(groups.codes) / 2, 2)
+        and groups.sizes.max() == 1
+    ):
         raise DataError(
             f"The id is blank in {plural(nameless.sum(), 'row')} and never repeats, as when it is "
             "typed on only the first row of each pair. Fill it down, so that every row has one."

@@ -81,7 +81,7 @@ def missing_codes(name: Label, column: Column, meant: Collection[object] = ()) -
     if (
         column.dtype.kind not in "if"
         or not isinstance(column, np.ndarray)
-        or np.isnan(column.sum())
+        or np.isnan(column.min(initial=0))
     ):
         column = plain(column[~is_missing(column)])
     codes = [code for code in _codes_in(column) if code not in meant]

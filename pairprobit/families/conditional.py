@@ -105,7 +105,7 @@ class ConditionalPairs(Conditional):
     def likelihood(self, sample: Sample, used: Array) -> BinaryLikelihood:
         members = np.empty((len(sample.groups.ids), 2), dtype=np.intp)
         members.reshape(-1)[2 * sample.groups.codes + sample.y] = np.arange(len(sample.y))
-        negative, positive = members[used].T
+        negative, positive = members.take(used, axis=0).T.copy()
         rows = np.array([difference(column[positive], column[negative]) for column in sample.x.T])
         offset = (
             None if sample.offset is None else sample.offset[positive] - sample.offset[negative]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
@@ -20,6 +21,12 @@ T = TypeVar("T")
 Method = Literal["newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize"]
 Params = ArrayLike | Mapping[str, float]
 Chosen = str | int | Sequence[str | int]  # parameters, by name or position
+
+
+@lru_cache(maxsize=16)
+def _index(*names: str) -> pd.Index:
+    """Kept, since pandas takes as long to build one as a small fit takes to climb."""
+    return pd.Index(list(names))
 
 
 @dataclass(frozen=True)
@@ -129,7 +136,7 @@ class Estimate:
         return self.memo[key]
 
     def series(self, values: Array) -> pd.Series:
-        return pd.Series(values, self.spec.names, copy=True)
+        return pd.Series(values, _index(*self.spec.names).copy(), copy=True)
 
     def positions(self, chosen: Chosen) -> list[int]:
         names = self.spec.names

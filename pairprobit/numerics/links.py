@@ -49,13 +49,13 @@ class Link:
 def _pieces(size: Array) -> tuple[Array, Array, Array, Array]:
     """At a = |d|: exp(−a²/4), G(a) over that, S = G(a) + G(−a), and S′/S."""
     bell = np.exp(-0.25 * size * size)
-    mills = 0.5 * ROOT_PI * special.erfcx(0.5 * size)
-    rest = 1 - size * mills
+    tail = 0.5 * ROOT_PI * special.erfc(0.5 * size)
+    rest = 1 - size * tail / np.maximum(bell, 1e-300)  # erfcx would take twice as long
     far = size > _SERIES_FROM
     if far.any():
         rest[far] = np.polynomial.polynomial.polyval(2 / size[far] ** 2, _SERIES)
     total = 2 * bell * rest + ROOT_PI * size
-    return bell, rest, total, (ROOT_PI - 2 * bell * mills) / total
+    return bell, rest, total, (ROOT_PI - 2 * tail) / total
 
 
 def _paired_log_cdf(d: Array) -> Curve:

@@ -1,9 +1,9 @@
-"""Store fits that every later release must open: python tests/stored/write.py FORMAT
+"""Store fits that every later release must open. In this folder: python - FORMAT < write.py
 
 Run it once for each new format, under each supported pandas, and never replace a file that it has
-written. An archive holds each case as `save` wrote it, with and without data, and in
-`expected.json` what that release said of it. Only the public interface is used here, so the script
-runs under any release.
+written. Piping it in keeps its path out of the functions that are saved. An archive holds each case
+as `save` wrote it, with and without data, and in `expected.json` what that release said of it. Only
+the public interface is used here, so the script runs under any release.
 """
 
 import io
