@@ -13,6 +13,7 @@ Rng = np.random.Generator
 TAUS: dict[str, Callable[[Rng, np.ndarray], np.ndarray]] = {
     "N(0, 1)": lambda r, m: r.normal(0, 1, len(m)),
     "N(0, 3)": lambda r, m: r.normal(0, 3, len(m)),
+    "N(0, 10)": lambda r, m: r.normal(0, 10, len(m)),
     "N(-1.5, 1)": lambda r, m: r.normal(-1.5, 1, len(m)),
     "N(-3, 0.5)": lambda r, m: r.normal(-3, 0.5, len(m)),
     "N(2, 0.5)": lambda r, m: r.normal(2, 0.5, len(m)),
