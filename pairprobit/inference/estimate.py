@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
@@ -21,12 +20,6 @@ T = TypeVar("T")
 Method = Literal["newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize"]
 Params = ArrayLike | Mapping[str, float]
 Chosen = str | int | Sequence[str | int]  # parameters, by name or position
-
-
-@lru_cache(maxsize=16)
-def _index(*names: str) -> pd.Index:
-    """Kept, since pandas takes as long to build one as a small fit takes to climb."""
-    return pd.Index(list(names))
 
 
 @dataclass(frozen=True)
@@ -49,8 +42,9 @@ class FitOptions:
 
     def lasting(self) -> "FitOptions":
         """Those that a refit should repeat."""
-        once = replace(self, start_params=None, disp=False, callback=None)
-        return replace(once, cov_type="nonrobust", cov_kwds=None)
+        return replace(
+            self, start_params=None, disp=False, callback=None, cov_type="nonrobust", cov_kwds=None
+        )
 
 
 @dataclass(frozen=True)
@@ -136,7 +130,7 @@ class Estimate:
         return self.memo[key]
 
     def series(self, values: Array) -> pd.Series:
-        return pd.Series(values, _index(*self.spec.names).copy(), copy=True)
+        return pd.Series(values, self.spec.names, copy=True)
 
     def positions(self, chosen: Chosen) -> list[int]:
         names = self.spec.names

@@ -3,6 +3,7 @@
 import html.parser
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -184,3 +185,9 @@ def test_loading_on_first_use_leaves_the_users_warning_filters_in_charge():
     script = "import pairprobit as pp; pp.HeckmanPairedProbit.from_counts(3, 9, 3, 6).fit()"
     done = subprocess.run([sys.executable, "-W", "ignore", "-c", script], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_label_changed_in_place_reaches_no_other_fit():
+    with suppress(ValueError):  # pandas 3 forbids it
+        Probit.from_counts(17, 12, 2, 2).fit().params.index.values[0] = "renamed"
+    assert list(Probit.from_counts(17, 12, 2, 2).fit().params.index) == ["treat"]
