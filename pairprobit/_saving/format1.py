@@ -25,7 +25,7 @@ from ..inference.covariance import Covariance
 from ..inference.estimate import Estimate, FitOptions, Maximum
 from ..inference.problem import Spec
 from ..numerics.basis import find_basis
-from .records import problem_of
+from .records import index_of, problem_of
 
 State = dict[str, Any]
 
@@ -45,11 +45,7 @@ def _table(old: State) -> Table:
     def column(stored: Any) -> Any:
         return pd.Categorical.from_codes(*stored) if isinstance(stored, tuple) else stored
 
-    index = None
-    if old["index"] is not None:
-        levels, names = old["index"]
-        index = pd.MultiIndex.from_arrays(levels, names=names)
-        index = index if len(levels) > 1 else index.get_level_values(0)
+    index = None if old["index"] is None else index_of(*old["index"])
     columns = {name: column(stored) for name, stored in old["columns"].items()}
     return Table.of_columns(columns, index, old["was_wide"])
 

@@ -66,7 +66,7 @@ def _zoned(values: Array, zone: str) -> pd.DatetimeIndex:
     return times
 
 
-def _index(levels: list[Array], names: list[object]) -> pd.Index:
+def index_of(levels: list[Array], names: list[object]) -> pd.Index:
     index = pd.MultiIndex.from_arrays(levels, names=names)
     return index if len(levels) > 1 else index.get_level_values(0)
 
@@ -97,7 +97,7 @@ _BUILDERS: dict[str, Callable[..., object]] = {
     "problem": problem_of,
     "scope": lambda pickles: Scope({}, pickles),
     "table": lambda columns, *rest: Table.of_columns(dict(columns), *rest),
-    "index": _index,
+    "index": index_of,
     "categories": pd.Categorical.from_codes,
     "zoned times": lambda values, zone: _zoned(values, zone).array,
     "time": lambda value, zone: _zoned(value, zone)[0] if zone else pd.Timestamp(value[0]),

@@ -120,7 +120,7 @@ class Factor:
         values = (
             trial._run(ast.parse(ast.unparse(c), mode="eval").body, columns, scope, None)
             for c in calls
-        )  # noqa: SLF001
+        )
         return [np.asarray(pd.isna(value)) for value in values if np.ndim(value) == 1]
 
     def vector(self, value: Data, count: int) -> Column:

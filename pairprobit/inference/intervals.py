@@ -118,11 +118,12 @@ def wald_is_doubtful(estimate: Estimate) -> bool:
     """Whether a conditional fit shows Wald intervals with too few discordant groups for them."""
     if estimate.found is None or not estimate.spec.family.conditional:
         return False
-    counts = estimate.spec.counts
-    # A set with many members of each outcome is worth as many pairs.
-    worth = (
-        counts.used if estimate.data is None else estimate.sample.matchable(estimate.problem.used)
-    )
-    few = estimate.recall("worth", lambda: worth) < max(30, 10 * len(estimate.params))
+
+    def worth() -> int:
+        """A set with many members of each outcome is worth as many pairs."""
+        data = estimate.data
+        return estimate.spec.counts.used if data is None else data.sample.matchable(data.used)
+
+    few = estimate.recall("worth", worth) < max(30, 10 * len(estimate.params))
     one_sided = min(exact.split(estimate) or [np.inf]) < 5
     return (few or one_sided) and default_method(estimate) == "wald"

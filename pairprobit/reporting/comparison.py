@@ -11,6 +11,7 @@ import pandas as pd
 from .._common import Data, Missing, PerRow, check_choice, check_fraction
 from .._frames import NotedFrame
 from .._notes import CASE_CONTROL, Note
+from ..analysis._fits import looks_case_control
 from ..analysis.bounds import verdicts
 from ..analysis.table import StudyDesign, tabulate
 from ..data import sources
@@ -82,7 +83,9 @@ def _fitted(family: Family, sample: Sample, alpha: float, options: FitOptions) -
         notes.append(
             Note(f"Too few discordant {family.unit}s for the Wald interval to be reliable.")
         )
-    judged = {} if sampled_on_outcome(sample) else verdicts(estimate, alpha)
+    judged = verdicts(estimate, alpha)
+    if judged and looks_case_control(estimate):  # which `side_by_side` says of every such row
+        judged = {}
     rows = []
     for j in spec.treatment:
         term = spec.names[j] if family.regression else spec.design.treatment_label
@@ -167,7 +170,7 @@ def side_by_side(
     if paired:
         estimators["IPW"] = RISK, partial(_fitted, IPW, sample)
         estimators["Plain ATE"] = RISK, partial(_plain, sample)
-    rows = {}
+    rows, selected = {}, sampled_on_outcome(sample)
     for name, (scale, estimate) in estimators.items():
         if design == "case-control" and scale != LOGIT:
             continue
@@ -175,7 +178,7 @@ def side_by_side(
             found = estimate(alpha, options)
         except PairProbitError as error:
             found = [Row(sample.design.treatment_label, [Note("Not fitted. ", error)])]
-        spoiled = [CASE_CONTROL] if scale != LOGIT and sampled_on_outcome(sample) else []
+        spoiled = [CASE_CONTROL] if scale != LOGIT and selected else []
         for row in found:
             label = name if len(found) == 1 else f"{name}, {row.term}"
             rows[label] = replace(row, scale=scale, notes=row.notes + spoiled)

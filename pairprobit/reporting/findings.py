@@ -77,7 +77,7 @@ class Findings:
     def sample(self) -> Sample:
         return self.compared.sample
 
-    @property
+    @cached_property
     def case_control(self) -> bool:
         return self.declared == "case-control" or sampled_on_outcome(self.sample)
 
