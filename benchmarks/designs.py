@@ -24,6 +24,8 @@ TAUS: dict[str, Callable[[Rng, np.ndarray], np.ndarray]] = {
     "-2 + 0.7 mean x² + N(0, 0.5)": lambda r, m: r.normal(0.7 * m**2 - 2, 0.5),
     "-1/2 - mean x/2": lambda r, m: -0.5 - m / 2,
     "-2.5 - mean x/2": lambda r, m: -2.5 - m / 2,
+    "-3 + mean x": lambda r, m: m - 3,
+    "-3 + mean x or 40": lambda r, m: m + r.choice([-3, 40], len(m), p=[0.9, 0.1]),
     "-0.5 or ±40": lambda r, m: r.choice([-0.5, -40, 40], len(m)) - m / 2,
     "-2 or 40": lambda r, m: r.choice([-2.0, 40], len(m), p=[0.9, 0.1]) - m / 2,
     "Cauchy": lambda r, m: r.standard_cauchy(len(m)),
@@ -42,6 +44,7 @@ class Design:
     size: int = 2
     slope: float = 0.5  # of x
     param: str = "treat"
+    others: float = 0.2  # the size of the other columns' slopes
     sites: int = 0  # if any, the treated members of a site share part of their error
 
     @property
@@ -71,7 +74,7 @@ class Design:
         if self.sites:
             shared = rng.standard_normal(self.sites)[site, None]
             error = np.where(treat == 1, 0.3 * shared + np.sqrt(0.91) * error, error)
-        slopes = np.append(self.slope, np.resize([0.2, -0.2, 0], len(x) - 1))
+        slopes = np.append(self.slope, self.others * np.resize([1, -1, 0], len(x) - 1))
         index = np.tensordot(slopes, x, 1) + tau[:, None]
         columns = {"x": x[0]} | {f"x{j + 1}": x[j] for j in range(1, len(x))}
         columns |= {"treat": treat, "y": index + self.effect * treat + error > 0}

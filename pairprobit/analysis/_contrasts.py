@@ -8,10 +8,12 @@ from .._common import Array
 from ..data.groups import Groups
 from ..data.sample import Sample
 from ..inference.estimate import Estimate
-from ..numerics.basis import difference
+from ..numerics.basis import difference, find_basis, magnitudes
 from ..numerics.moments import COMMON, DISCORDANT, RARE, Contrasts
 
 _BLOCK = 8  # the most members that are all compared with one another
+_MOST_BANDS = 4
+_PER_BAND, _PER_COLUMN = 50, 10  # a band's least number of discordant pairs
 
 
 def _blocks(sample: Sample) -> Groups:
@@ -46,6 +48,27 @@ def _members(blocks: Groups) -> tuple[Array, Array]:
     return first, second
 
 
+def _bands(sample: Sample, first: Array, second: Array, positives: Array, copies: Array) -> Array:
+    """The pairs in bands of like level, with about as many discordant ones in each.
+
+    The bounds are tight where levels are alike, so whatever the columns can tell of a pair's level
+    narrows them. The forecast is a least-squares fit of its positives to its members' totals.
+    """
+    enough = max(_PER_BAND, _PER_COLUMN * sample.x.shape[1])
+    count = min(sample.matchable(np.flatnonzero(sample.discordant)) // enough, _MOST_BANDS)
+    if count < 2:
+        return np.zeros(len(first), dtype=np.intp)
+    columns = [*sample.x.T, *([] if sample.offset is None else [sample.offset])]
+    totals = np.array([np.ones(len(first)), *(c[first] + c[second] for c in columns)]).T
+    totals = find_basis(totals, magnitudes(totals), intercept=True).apply(totals)
+    weighted = totals.T * copies
+    level = np.round(totals @ np.linalg.solve(weighted @ totals, weighted @ positives), 8)
+
+    discordant, shares = positives == 1, np.arange(1, count + 1) / count
+    tops = np.quantile(level[discordant], shares, weights=copies[discordant], method="inverted_cdf")
+    return np.searchsorted(np.unique(tops)[:-1], level)
+
+
 def within_groups(estimate: Estimate) -> Contrasts:
     """The pairs, with a column of `z` for each coefficient."""
     sample, spec, blocks = estimate.sample, estimate.spec, _blocks(estimate.sample)
@@ -59,11 +82,14 @@ def within_groups(estimate: Estimate) -> Contrasts:
 
     positives = sample.y[first].astype(int) + sample.y[second]
     copies, weights = sample.rows.weights[group], sample.weights[group] * 2 / blocks.sizes[block]
-    rarer = 2 if weights @ (positives == 2) <= weights @ (positives == 0) else 0
+    if weights @ (positives - 1) > 0:  # so that it does not matter which outcome is called 1
+        positives = 2 - positives
+    bands = _bands(sample, first, second, positives, copies)
+    rarer = np.where(np.bincount(bands, weights * (positives - 1)) <= 0, 2, 0)[bands]
     kinds = np.where(positives == 1, DISCORDANT, np.where(positives == rarer, RARE, COMMON))
     offset = 0.0 if sample.offset is None else sample.offset[first] - sample.offset[second]
     s = sample.y[first] - sample.y[second].astype(float)
-    parts = spec.basis.select(z), offset, s, kinds, weights, copies
+    parts = spec.basis.select(z), offset, s, kinds, bands, weights, copies
     if (source := estimate.covariance.source) is not None:
         present, place = np.unique(group, return_inverse=True)
         return Contrasts(*parts, sample.rows.clusters(source, present)[place])

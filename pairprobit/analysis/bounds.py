@@ -104,7 +104,7 @@ def _limits(estimate: Estimate, j: int) -> list[moments.Limit]:
     low, high = (moments.greatest(pairs, side * direction, start) for side in (-1, 1))
     if low is None or high is None:
         raise UnsupportedError("The search for the limits did not converge. Fit fewer terms.")
-    return [low._replace(value=-low.value), high]
+    return [low._replace(value=-low.value, bias=-low.bias), high]
 
 
 def _evidence(estimate: Estimate, j: int) -> Array | Note:
@@ -130,7 +130,7 @@ def _bounds(estimate: Estimate, j: int, alpha: float) -> EffectBounds:
         )
         misfit = association < -3
     else:
-        low, high = map(moments.Limit._make, evidence)
+        low, high = (moments.Limit(*numbers) for numbers in evidence)
         lower, upper = (low.value, high.value) if low.value <= high.value else (np.nan, np.nan)
         ends = list(moments.interval(low, high, alpha))
         misfit = low.value - high.value > 3 * max(low.error, high.error)

@@ -6,6 +6,7 @@ pair given the moment m that pushes the chosen coefficient furthest, gives a lim
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ _WIDTH = 2 * len(_HALF) - 1
 DISCORDANT, RARE, COMMON = range(3)  # kinds of pair; the last two are concordant
 
 # With few pairs of the rare kind, their count says little. These many typical ones are imagined
-# when placing the outer tangent, and in the variance.
+# when placing the outer tangents, where the bands share them, and in the variance.
 _EXTRA_IN_POINT, _EXTRA_IN_VARIANCE = 3, 2
 _ROUNDS = 10
 _SETTLED = 0.02  # of a standard error, between one round and the next
@@ -38,34 +39,44 @@ class Contrasts:
     offset: Array | float
     s: Array  # the difference of outcomes
     kinds: Array
+    bands: Array  # of the expected level, numbered from 0; each has its own tangent points
     weights: Array  # all that multiplies a pair's moment, its frequency included
     copies: Array  # its frequency
     units: Array | None = None  # the independent unit that it belongs to, if not its own
     unit_copies: Array | float = 1.0
 
+    @cached_property
+    def by_band(self) -> list[Array]:
+        return [np.flatnonzero(self.bands == band) for band in range(self.bands.max() + 1)]
+
+    def unit_totals(self, values: Array) -> Array:
+        """For each pair, the total of `values` over one copy of its unit."""
+        if self.units is None:
+            return values
+        return (np.bincount(self.units, self.copies * values) / self.unit_copies)[self.units]
+
     def squares(self, values: Array) -> float:
         """The sum, over independent units, of the square of their pairs' total."""
-        if self.units is None:
-            return float(self.copies @ values**2)
-        return (np.bincount(self.units, self.copies * values) ** 2 / self.unit_copies).sum()
+        return float((self.copies * values) @ self.unit_totals(values))
 
 
 class _Moments:
-    """Each pair's moment m = s − T(d), with T tabulated by the pair's kind and side.
+    """Each pair's moment m = s − T(d), with T tabulated by the pair's side, kind and band.
 
     Σ z·m is the gradient of Σ (s·d − ∫T), which is the function that is maximised.
     """
 
-    def __init__(self, pairs: Contrasts, high: Array, points: tuple[float, float]) -> None:
-        (a, b), (c, g) = tangents.inner(_HALF, points[0]), tangents.outer(_HALF, points[1])
+    def __init__(self, pairs: Contrasts, high: Array, points: Array) -> None:
+        (a, b), (c, g) = tangents.inner(_HALF, points[:, :1]), tangents.outer(_HALF, points[:, 1:])
         inner, outer = np.array([a + b, a, a]), np.array([c, -g, 0 * g])
         # For d < 0 the members change places, and so do the two inequalities.
-        sides = (inner, outer), (outer, inner)
-        table = np.vstack([np.hstack([-left[:, :0:-1], right]) for right, left in sides])
-        rise = np.diff(table, append=table[:, -1:])
-        area = _STEP * (np.cumsum(table + rise / 2, axis=1) - table - rise / 2)
-        area -= area[:, [len(_HALF) - 1]]
-        self.pairs, self.rows = pairs, (3 * high + pairs.kinds) * _WIDTH
+        right = np.array([inner, outer])  # by side, kind, band and d
+        table = np.concatenate([-right[::-1, ..., :0:-1], right], axis=-1)
+        rise = np.diff(table, append=table[..., -1:])
+        area = _STEP * (np.cumsum(table + rise / 2, axis=-1) - table - rise / 2)
+        area -= area[..., [len(_HALF) - 1]]
+        self.pairs = pairs
+        self.rows = ((3 * high + pairs.kinds) * len(points) + pairs.bands) * _WIDTH
         self.tables = area.ravel(), table.ravel(), rise.ravel() / _STEP
         self.g = g
 
@@ -90,35 +101,64 @@ class _Moments:
 
 
 class Limit(NamedTuple):
-    """A limit, with its standard error and that error's degrees of freedom."""
+    """A limit, with its standard error, that error's degrees of freedom, and its bias."""
 
     value: float
     error: float
     df: float
+    bias: float = 0.0
+
+    def centred(self) -> "Limit":
+        """Less half its bias. The error grows with the value, which makes up for the other half."""
+        shift = np.clip(self.bias, -self.error, self.error) / 2
+        return self._replace(value=self.value - shift)
 
 
-def _points(pairs: Contrasts, d: Array, h: Array) -> tuple[float, float]:
-    weights = pairs.weights * np.abs(h) * (np.abs(d) + 1e-9)
-    totals = np.bincount(pairs.kinds, weights, 3)
-    typical = weights @ (weights / pairs.copies) / weights.sum()
-    rare = totals[RARE] + _EXTRA_IN_POINT * typical
-    return tangents.matching(d, weights, totals[DISCORDANT], rare)
+def _points(pairs: Contrasts, d: Array, h: Array) -> Array:
+    """For each band, the inner and the outer tangent point."""
+    weights = pairs.weights * (np.abs(h) + 1e-9 * np.abs(h).max()) * (np.abs(d) + 1e-9)
+    points = []
+    for band in pairs.by_band:
+        own = weights[band]
+        totals = np.bincount(pairs.kinds[band], own, 3)
+        typical = own @ (own / pairs.copies[band]) / own.sum()
+        rare = totals[RARE] + _EXTRA_IN_POINT / len(pairs.by_band) * typical
+        points.append(tangents.matching(d[band], own, totals[DISCORDANT], rare))
+    return np.array(points)
+
+
+def _bias(moments: _Moments, d: Array, h: Array, pulls: Array) -> float:
+    """The part of a limit's bias that falls as 1/n and grows with the number of columns.
+
+    A pair's fitted d leans toward its own unit's outcomes, and scatters where m is curved.
+    `pulls` has a column J⁻¹z for each pair.
+    """
+    pairs, (_, m, slope) = moments.pairs, moments.at(d)
+    own = pairs.z.T * (pairs.weights / pairs.copies * m)
+    scores = np.array(list(map(pairs.unit_totals, own)))
+    lean = np.einsum("ji,ji->i", pulls, scores)
+    variance = (own * pairs.copies) @ scores.T
+    scatter = np.sqrt(np.abs(np.einsum("ji,ji->i", variance @ pulls, pulls)))
+    curved = (moments.at(d + scatter)[1] + moments.at(d - scatter)[1]) / 2 - m
+    return float((pairs.weights * h) @ (slope * lean + curved))
 
 
 def _with_error(moments: _Moments, peak: Optimum, direction: Array) -> Limit:
     """The sandwich variance Σ(h·m)², with each m enlarged for its pair's leverage."""
-    pairs, inverse = moments.pairs, np.linalg.inv(-peak.hessian)
-    d, h = pairs.z @ peak.theta + pairs.offset, pairs.z @ (inverse @ direction)
+    pairs, pulls = moments.pairs, np.linalg.inv(-peak.hessian) @ moments.pairs.z.T
+    d, h = pairs.z @ peak.theta + pairs.offset, direction @ pulls
     own = pairs.weights / pairs.copies
     _, m, slope = moments.at(d)
-    leverage = np.clip(-slope * own * np.einsum("ij,ij->i", pairs.z @ inverse, pairs.z), 0, 0.9)
-    swing = own * h * np.interp(np.abs(d), _HALF, moments.g) * (h * d > 0)  # if R went from 0 to 1
+    leverage = np.clip(-slope * own * np.einsum("ji,ij->i", pulls, pairs.z), 0, 0.9)
+    cell = np.minimum(np.rint(np.abs(d) / _STEP), len(_HALF) - 1).astype(np.intp)
+    swing = own * h * moments.g[pairs.bands, cell] * (h * d > 0)  # if R went from 0 to 1
     variance = pairs.squares(own * h * m / np.sqrt(1 - leverage))
     variance += _EXTRA_IN_VARIANCE * np.average(swing**2, weights=pairs.copies)
     # How many independent units in effect share the information on this coefficient.
     share = (own * h) ** 2 * (pairs.kinds == DISCORDANT)
     units = max((pairs.copies @ share) ** 2 / pairs.squares(share), 2)
-    return Limit(float(direction @ peak.theta), np.sqrt(variance * units / (units - 1)), units - 1)
+    error = np.sqrt(variance * units / (units - 1))
+    return Limit(float(direction @ peak.theta), error, units - 1, _bias(moments, d, h, pulls))
 
 
 def greatest(pairs: Contrasts, direction: Array, start: Optimum) -> Limit | None:
@@ -152,6 +192,7 @@ def interval(low: Limit, high: Limit, alpha: float) -> tuple[float, float]:
     It can miss on only one side at a time, so the further apart the limits are, the nearer its
     reach comes to a one-sided one (Imbens and Manski, 2004). If they cross, it holds both.
     """
+    low, high = low.centred(), high.centred()
     apart = max(high.value - low.value, 0) / max(low.error, high.error)
 
     def excess(tail: float) -> float:

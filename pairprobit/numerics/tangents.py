@@ -30,14 +30,14 @@ def _chances(d: Array, u: float | Array) -> tuple[tuple[Array, Array], ...]:
     )
 
 
-def inner(d: Array, point: float) -> tuple[Array, Array]:
+def inner(d: Array, point: float | Array) -> tuple[Array, Array]:
     """a and b, written with E s = q − 2·against so that nothing cancels when d is large."""
     (q, q_slope), _, (against, against_slope) = _chances(d, point)
     short = 2 * against_slope / q_slope
     return np.where(d, short * q - 2 * against, 0), np.where(d, 1 - short, 0)
 
 
-def outer(d: Array, point: float) -> tuple[Array, Array]:
+def outer(d: Array, point: float | Array) -> tuple[Array, Array]:
     """c and g."""
     (q, q_slope), (p, p_slope), (against, against_slope) = _chances(d, point)
     scale = 2 / (q * p_slope - q_slope * p)

@@ -22,6 +22,8 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 import pairprobit as pp
+from pairprobit.analysis.bounds import _limits
+from pairprobit.inference.estimate import estimate_of
 from pairprobit.numerics import moments
 
 
@@ -63,6 +65,37 @@ def test_the_interval_covers_where_walds_fails(design):
         hits.append([bounds.ci_lower < 1 < bounds.ci_upper, low < 1 < high])
     ours, wald = np.mean(hits, axis=0)
     assert ours >= 0.93 and wald < 0.85
+
+
+def test_with_many_columns_the_bias_of_a_limit_is_found_and_allowed_for():
+    """All pairs have one low level, so the true lower limit is the effect itself."""
+    design, lows, hits = Design("-2.5 - mean x/2", 2700, columns=8, others=0), [], []
+    for seed in range(100):
+        res = fit(design.draw(np.random.default_rng(seed)), design.formula)
+        low, high = _limits(estimate_of(res), 0)
+        lows.append([low.value, low.value - low.bias])
+        hits.append(moments.interval(low, high, 0.05)[0] < 1)
+    raw, corrected = np.mean(lows, axis=0)
+    assert raw > 1.05 and abs(corrected - 1) < 0.04 and np.mean(hits) >= 0.95
+
+
+def test_a_level_that_the_covariates_reveal_does_not_widen_the_bounds():
+    """With one pair of tangents for all, these would run from 0.85 to 1.14."""
+    data = Design("-3 + mean x", 100_000).draw(np.random.default_rng(0))
+    bounds = pp.effect_bounds(fit(data))
+    assert 0.92 < bounds.lower < 1 < bounds.upper < 1.06
+
+
+@pytest.mark.parametrize("formula", ["y ~ treat + flag | pair", "y ~ treat:C(kind) | pair"])
+def test_bands_when_levels_are_tied_or_say_nothing_of_the_coefficient(formula):
+    data = Design("-1 + mean x + N(0, 1)", 2000).draw(np.random.default_rng(0))
+    data = data.assign(
+        flag=1 * (data["x"] > 0), kind=data.groupby("pair")["x"].transform("min") > 0
+    )
+    mixed = data.sample(frac=1, random_state=0)
+    found = [numbers(pp.effect_bounds(fit(d, formula), param=0)) for d in (data, mixed)]
+    assert_allclose(*found, rtol=1e-7)
+    assert 0.5 < found[0][2] < 1 < found[0][3] < 1.5
 
 
 def test_what_must_not_change_the_bounds(study):
