@@ -18,8 +18,8 @@ from ..numerics.newton import maximise
 from ._contrasts import within_groups
 from ._fits import beyond_table, looks_case_control, require
 
-# An effect that differs from the estimate by this share of it is far from it.
-_FAR = 0.2
+# Two effects are far apart, or materially so, if they differ by this share of the smaller.
+_FAR, _MATERIAL = 0.2, 0.05
 
 _MISFIT = Note(
     "The model does not fit: members are less alike than any shared effect makes them, by more "
@@ -57,9 +57,7 @@ class EffectBounds:
     def __repr__(self) -> str:
         allowed = f"The data allow {self.param!r} from {self.lower:.3f} to {self.upper:.3f}."
         if np.isinf(self.lower):
-            allowed = (
-                "Only an infinite effect reproduces the table, whose discordant pairs all agree."
-            )
+            allowed = "Only an infinite effect reproduces a table whose discordant pairs all agree."
         if self.empty:
             allowed = (
                 f"The set of values of {self.param!r} that reproduce the data is empty: the "
@@ -89,18 +87,15 @@ def _limits(estimate: Estimate, j: int) -> list[moments.Limit]:
         basis.apply(gaps), pairs.weights[discordant], PAIRED_PROBIT, offset=offset
     )
     start = maximise(likelihood, np.zeros(len(basis.kept)), 30, value_only=True)
-    if columns := replace(likelihood, rows=basis.select(gaps)).separated(
-        basis.whiten @ start.theta
-    ):
+    in_own_units = replace(likelihood, rows=basis.select(gaps))
+    if columns := in_own_units.separated(basis.whiten @ start.theta):
         names = listing(estimate.spec.names[k] for k in basis.kept[columns])
         raise UnsupportedError(
             f"The discordant pairs are separated by {names}, so the limits cannot be found. Drop "
             "or coarsen that term, or fit the treatment alone."
         )
-    pairs, direction = (
-        replace(pairs, z=basis.apply(pairs.z)),
-        basis.whiten[list(basis.kept).index(j)],
-    )
+    pairs = replace(pairs, z=basis.apply(pairs.z))
+    direction = basis.whiten[list(basis.kept).index(j)]
     low, high = (moments.greatest(pairs, side * direction, start) for side in (-1, 1))
     if low is None or high is None:
         raise UnsupportedError("The search for the limits did not converge. Fit fewer terms.")
@@ -125,10 +120,8 @@ def _bounds(estimate: Estimate, j: int, alpha: float) -> EffectBounds:
     if evidence.ndim == 1:
         found = estimate.recall(f"bounds {j} {alpha}", lambda: mixing.bounds(evidence, alpha))
         (lower, upper, *ends), cells = found, evidence + 0.5
-        association = np.log(cells[0] * cells[3] / (cells[1] * cells[2])) / np.sqrt(
-            (1 / cells).sum()
-        )
-        misfit = association < -3
+        log_odds_ratio = np.log(cells) @ [1, -1, -1, 1]
+        misfit = log_odds_ratio < -3 * np.sqrt((1 / cells).sum())
     else:
         low, high = (moments.Limit(*numbers) for numbers in evidence)
         lower, upper = (low.value, high.value) if low.value <= high.value else (np.nan, np.nan)
@@ -205,18 +198,18 @@ def verdict(estimate: Estimate, j: int, alpha: float = 0.05) -> Verdict:
     if not bounds.ci_lower <= value <= bounds.ci_upper:
         sentence = f"The data contradict the estimate: {reach}, so report that interval."
         return Verdict("contradicted", Note(sentence), bounds)
-    allowed = [bounds.lower, bounds.upper]
+    low, high = bounds.lower, bounds.upper
     if bounds.empty:  # the limits have crossed, near the middle of the interval
-        allowed = [
-            (bounds.ci_lower + bounds.ci_upper) / 2
-            if np.isfinite(bounds.ci_upper - bounds.ci_lower)
-            else value
-        ]
-    gap = max(abs(effect - value) for effect in allowed)
-    # The bounds move with the estimate, so chance seldom parts them by one of its errors.
-    if gap <= estimate.bse[j]:
+        middle = (bounds.ci_lower + bounds.ci_upper) / 2
+        low = high = middle if np.isfinite(middle) else value
+
+    def apart(effect: float, share: float) -> bool:
+        """The bounds move with the estimate, so chance seldom parts them by one of its errors."""
+        return abs(effect - value) > max(estimate.bse[j], share * min(abs(effect), abs(value)))
+
+    if not (apart(low, 0) or apart(high, 0)):
         return Verdict("supported", Note(f"The data support the estimate: {reach}."), bounds)
-    if gap > _FAR * abs(value):
+    if apart(low, _FAR) or apart(high, _FAR) or apart(np.clip(value, low, high), _MATERIAL):
         return Verdict("unconfirmed", Note(f"{doubt}: {reach}, so report that interval."), bounds)
     sentence = f"The data support the estimate, though its own interval may be too narrow: {reach}."
     return Verdict("supported", Note(sentence), bounds)

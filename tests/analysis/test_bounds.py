@@ -1,6 +1,7 @@
 """Bounds beyond the paired table, the verdict, and sampling on the outcome."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 import pairprobit as pp
-from pairprobit.analysis.bounds import _limits
+from pairprobit.analysis.bounds import _limits, verdict
 from pairprobit.inference.estimate import estimate_of
 from pairprobit.numerics import moments
 
@@ -167,23 +168,40 @@ def test_a_failed_search_gives_no_number_and_spares_the_summary(study, monkeypat
 
 
 @pytest.mark.parametrize(
-    ("tau", "verdict", "trusted"),
+    ("tau", "said_to", "trusted"),
     [
         ((-3, 0.5), "contradict", False),
         (pp.Mixture([(-3, 0), (2, 0)]), "cannot confirm", False),
         ((0, 2), "support", True),
     ],
 )
-def test_the_verdict_is_in_every_default_output(tau, verdict, trusted):
+def test_the_verdict_is_in_every_default_output(tau, said_to, trusted):
     data = pp.simulation.simulate_pairs(20_000, 1, tau, seed=1)
     res = fit(data, "y ~ treat | pair")
     bounds, check = pp.effect_bounds(res), pp.check_heterogeneity(res)
     for text in (said(res), pp.compare("y ~ treat | pair", data)["note"].iloc[0]):
-        assert f"The data {verdict} the estimate" in text
+        assert f"The data {said_to} the estimate" in text
         assert f"{bounds.ci_lower:.3f} to {bounds.ci_upper:.3f}" in text
     assert check.trusted == trusted == ("Do not rely" not in check.verdict)
     assert ("rest on the conditional estimate" in str(pp.treatment_effects(res))) != trusted
     assert "any pair effect" not in said(fit(data, "y ~ treat | pair", Logit))
+
+
+@pytest.mark.parametrize(
+    ("limits", "finding"),
+    [
+        ((0.85, 1.1), "supported"),
+        ((0.82, 1.1), "unconfirmed"),  # the estimate is 22% above the lower one
+        ((1.04, 1.1), "supported"),
+        ((1.07, 1.1), "unconfirmed"),  # every effect allowed is over 5% away
+        ((1.2, 1.3), "contradicted"),
+    ],
+)
+def test_the_verdicts_rule(study, limits, finding):
+    """An estimate of 1 with an error of 0.03, against limits with errors of 0.06."""
+    memo = {"bounds 0": np.array([[limit, 0.06, 1e6] for limit in limits])}
+    estimate = replace(estimate_of(fit(study)), params=np.ones(2), cov=9e-4 * np.eye(2), memo=memo)
+    assert verdict(estimate, 0).finding == finding
 
 
 def test_the_verdict_outlives_the_data(study):
