@@ -1,5 +1,6 @@
 """Messages that carry their remedy as data, to be worded as a call or as the command's flag."""
 
+import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -30,6 +31,11 @@ def option(name: str, value: str | None = None) -> Remedy:
     return Remedy(f"{name}={value!r}", f"{flag} {value}")
 
 
+def for_shell(value: str) -> str:
+    """Quoted if need be, in the way that every shell reads."""
+    return value if re.fullmatch(r"[\w.,=/-]+", value) else f'"{value}"'
+
+
 def model(flag: str) -> Remedy:
     return Remedy(MODELS[flag], f"--model {flag}")
 
@@ -38,10 +44,12 @@ def interval(method: str) -> Remedy:
     return Remedy(f"conf_int(method={method!r})", f"--interval {method}")
 
 
+FILES_EXTRA = "pairprobit's extra 'files'. In a clone, run: pip install \".[files]\""
 FIRTH = Remedy("fit(firth=True)", "--firth")
 WEIGHTS = Remedy("freq_weights", "--weights")
 SAMPLING = Remedy("sample_weights", "--sample-weights")
 CLUSTER = Remedy("cov_kwds={'groups': 'column name'}", "--cluster COLUMN")
+COV_TYPE = Remedy("cov_type", "--cov-type")
 TABLE = Remedy("paired_table", "pairprobit table")
 
 
@@ -66,6 +74,12 @@ class Note(str):
         return cls(*spaced[1:])
 
 
+def fill(template: str, *parts: object) -> Note:
+    """A note with a part in place of each {}. Users' text goes in as a part."""
+    pieces = zip(template.split("{}"), [*parts, ""], strict=True)
+    return Note(*(item for piece in pieces for item in piece))
+
+
 def _wordings(part: object) -> Remedy:
     if isinstance(part, Exception) and part.args and isinstance(part.args[0], Note):
         part = part.args[0]
@@ -74,12 +88,12 @@ def _wordings(part: object) -> Remedy:
     return Remedy(str(part), part.flags if isinstance(part, Note) else str(part))
 
 
-CASE_CONTROL = Note(
+CHECK_OUTCOME = fill("Check the outcome and its cut-off; {} can still describe such pairs.", TABLE)
+CASE_CONTROL = fill(
     "This looks like a case-control study, since few or no pairs or sets are concordant. If "
-    "members were chosen by their outcome, only odds ratios hold: use ",
+    "members were chosen by their outcome, only odds ratios hold: use {}.",
     Remedy(
         "the conditional logit, or design='case-control' in compare, paired_table or report",
         "--design case-control",
     ),
-    ".",
 )

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import ThreadpoolController, threadpool_limits
 from tqdm import tqdm
 
 from ._common import whole_number
@@ -41,21 +41,24 @@ def in_threads(function: Callable[[A], B], blocks: Sequence[A], large: bool = Tr
 
 
 def _run(function: Callable[[A], B], batch: list[A]) -> list[B]:
-    with _libraries().limit(limits=1):  # threaded sums would make the last digits depend on n_jobs
+    with threadpool_limits(1):  # threaded sums would make the last digits depend on n_jobs
         return list(map(function, batch))
 
 
 def in_parallel(
-    function: Callable[[A], B], items: Iterable[A], count: int, n_jobs: int | None, unit: str
+    function: Callable[[A], B], items: Iterable[A], count: int, n_jobs: int | None, bar: bool | None
 ) -> Iterator[B]:
-    """Map over `count` items in joblib's workers. On a terminal, a long run shows a bar."""
+    """Map over `count` items in joblib's workers. If `bar` is None, a long run on a terminal shows
+    its progress.
+    """
     if n_jobs is not None:
         whole_number("n_jobs, unless it is negative,", abs(n_jobs))
     workers, queue = joblib.effective_n_jobs(n_jobs), iter(items)
-    size = 1 if workers == 1 else min(max(count // (10 * workers), 1), 50)
+    size = min(max(count // (10 * workers), 1), 25)
     batches = iter(lambda: list(islice(queue, size)), [])
     parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-    with tqdm(total=count, unit=unit, disable=None, delay=1, leave=False) as bar:
+    style = {"disable": None, "delay": 1} if bar is None else {"disable": not bar}
+    with tqdm(total=count, unit="rep", leave=False, **style) as progress:
         for results in parallel(joblib.delayed(_run)(function, batch) for batch in batches):
-            bar.update(len(results))
+            progress.update(len(results))
             yield from results

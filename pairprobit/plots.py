@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from itertools import islice
+from itertools import cycle, islice
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, cast
 
@@ -85,9 +85,8 @@ def _intervals(ax: Axes, rows: pd.DataFrame, null: float = 0) -> None:
     ax.plot(numbers[:, 0], range(len(rows)), "s", color=_BLUE, markersize=5)
     for y, (value, *ends) in enumerate(numbers):
         reach = "{:#.3g}, {:#.3g}".format(*ends)
-        label = (
-            f"{value:#.3g} ({reach})".replace("nan ", "") if ends[0] <= ends[1] else "not fitted"
-        )
+        label = f"{value:#.3g} ({reach})".replace("nan ", "")
+        label = label if ends[0] <= ends[1] else "not fitted"
         ax.text(1.02, y, label, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
 
 
@@ -96,9 +95,8 @@ def _one_fit(
 ) -> Axes:
     fit = estimate_of(res, "forest")
     spec, odds = fit.spec, fit.spec.family.odds if odds_ratios is None else odds_ratios
-    table = intervals.table(fit, alpha, odds_ratios=odds).iloc[
-        int(spec.intercept) : spec.coefficients
-    ]
+    table = intervals.table(fit, alpha, odds_ratios=odds)
+    table = table.iloc[1 if spec.intercept else 0 : spec.coefficients]
     scale = "Log odds ratio" if spec.family.odds else "Probit coefficient"
     scale = "Odds ratio" if odds else scale if spec.family.regression else "Probability"
     ax = _axes(ax, f"{scale}, with {100 * (1 - alpha):g}% interval", height=1.2 + 0.32 * len(table))
@@ -140,13 +138,10 @@ def forest(
     The `ax` given; or else the new Axes, which for a comparison are in an array.
     """
     if not isinstance(comparison, pd.DataFrame):
-        return _one_fit(
-            comparison, cast("Axes | None", ax), 0.05 if alpha is None else alpha, odds_ratios
-        )
+        alpha = 0.05 if alpha is None else alpha
+        return _one_fit(comparison, cast("Axes | None", ax), alpha, odds_ratios)
     if "scale" not in comparison or comparison.empty or (alpha, odds_ratios) != (None, None):
-        raise PairProbitError(
-            "forest needs a fit, or the table that compare returns with no options."
-        )
+        raise PairProbitError("forest needs a fit, or compare's table with no options.")
     return _compared(comparison, ax)
 
 
@@ -161,10 +156,8 @@ def _compared(comparison: pd.DataFrame, ax: Data) -> Axes | Array:
     if np.ndim(ax) == 0 and len(scales) > 1:
         ax.set_axis_off()
         tops, whole = np.cumsum(heights + 2) - 2, (heights + 2).sum() - 2
-        panels = [
-            ax.inset_axes([0, 1 - t / whole, 1, h / whole])
-            for t, h in zip(tops, heights, strict=True)
-        ]
+        places = zip(1 - tops / whole, heights / whole, strict=True)
+        panels = [ax.inset_axes([0, bottom, 1, height]) for bottom, height in places]
     if len(panels) != len(scales):
         raise PairProbitError(f"There are {len(scales)} scales, so give that many Axes, or one.")
     for panel, (scale, rows) in zip(panels, scales.items(), strict=True):
@@ -208,20 +201,12 @@ def profile(
     grid, name = profiles.span(fit, j, alpha / 10, 81), fit.spec.names[j]
     deviance, estimate, error = profiles.curve(fit, j, grid), fit.params[j], fit.bse[j]
     ax = _axes(ax, name, "Deviance from the maximum")
-    ax.plot(
-        grid, deviance, color=_BLUE, label="Penalised profile" if fit.options.firth else "Profile"
-    )
+    kind = "Penalised profile" if fit.options.firth else "Profile"
+    ax.plot(grid, deviance, color=_BLUE, label=kind)
     if np.isfinite(error):
         ax.plot(grid, ((grid - estimate) / error) ** 2, ":", color=_ORANGE, label="Wald")
     label = "{:g}% interval: {:.3g} to {:.3g}".format(100 * (1 - alpha), *limits)
-    ax.plot(
-        limits.clip(grid[0], grid[-1]),
-        [cutoff, cutoff],
-        "|-",
-        color="black",
-        linewidth=1,
-        label=label,
-    )
+    ax.plot(limits.clip(grid[0], grid[-1]), [cutoff, cutoff], "k|-", linewidth=1, label=label)
     ax.set_ylim(0, 1.15 * max(deviance.max(), 1.5 * cutoff))
     ax.legend(frameon=False, loc="upper center")
     _say_contrast(ax, fit.spec.contrast_note if j in fit.spec.treatment else [])
@@ -244,9 +229,8 @@ def influence(res: Fitted | Estimate, label: int = 3, ax: Axes | None = None) ->
     ranked = frame.iloc[np.argsort(-distance, kind="stable")].round(8)
     spots = ranked.groupby(["leverage", "resid_deviance"], sort=False)
     for j, (place, same) in enumerate(islice(spots, label)):  # like pairs share a spot
-        names = ", ".join(map(_text, same.index[:2])) + (
-            f" and {len(same) - 2} more" * (len(same) > 2)
-        )
+        more = f" and {len(same) - 2} more" if len(same) > 2 else ""
+        names = ", ".join(map(_text, same.index[:2])) + more
         offset = 16, -np.sign(place[1]) * 13 * j  # each a line nearer zero, so that none collide
         style: dict[str, Any] = {"va": "center", "fontsize": "small", "arrowprops": _LEADER}
         ax.annotate(names, place, offset, textcoords="offset points", **style)
@@ -306,14 +290,10 @@ def power(
     if np.ndim(n_pairs) == 0:
         n_pairs = np.unique(np.linspace(1, np.asarray(n_pairs), 80).round())
     ax = _axes(ax, "Pairs", f"Power at level {alpha:g}")
-    for j, value in enumerate(effects):
-        style: dict[str, Any] = {
-            "color": [_BLUE, _ORANGE, "#009E73"][j % 3],
-            "linestyle": ["-", "--", "-.", ":"][j % 4],
-        }
-        ax.plot(
-            n_pairs, planning.power(value, n_pairs, tau, alpha), label=f"λ = {value:g}", **style
-        )
+    colors, lines = cycle([_BLUE, _ORANGE, "#009E73"]), cycle(["-", "--", "-.", ":"])
+    for value in effects:
+        powers = planning.power(value, n_pairs, tau, alpha)
+        ax.plot(n_pairs, powers, next(lines), color=next(colors), label=f"λ = {value:g}")
     ax.axhline(0.8, **_GUIDE)
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     ax.legend(frameon=False, loc="lower right")

@@ -8,7 +8,7 @@ from .._common import Array
 from ..data.groups import Groups
 from ..data.sample import Sample
 from ..inference.estimate import Estimate
-from ..numerics.basis import difference, find_basis, magnitudes
+from ..numerics.basis import find_basis, magnitudes
 from ..numerics.moments import COMMON, DISCORDANT, RARE, Contrasts
 
 _BLOCK = 8  # the most members that are all compared with one another
@@ -73,7 +73,7 @@ def within_groups(estimate: Estimate) -> Contrasts:
     """The pairs, with a column of `z` for each coefficient."""
     sample, spec, blocks = estimate.sample, estimate.spec, _blocks(estimate.sample)
     first, second = _members(blocks)
-    z = np.array([difference(column[first], column[second]) for column in sample.x.T]).T
+    z = sample.differences(first, second)[0]
     z = np.column_stack([np.zeros(len(z)), z]) if spec.intercept else z
     usable = spec.basis.estimable(z) & z.any(axis=1)
     if not usable.all():

@@ -27,9 +27,7 @@ def require(res: Fitted | Estimate, purpose: str, *families: Family) -> Estimate
             f"a fit of {estimate.spec.family.name}."
         )
     if "L1_wt" in estimate.memo:
-        raise UnsupportedError(
-            f"{purpose} needs errors, which fit_regularized does not give. Use fit()."
-        )
+        raise UnsupportedError(f"{purpose} needs errors, which fit_regularized lacks. Use fit().")
     if not estimate.converged:
         raise UnsupportedError(f"{purpose} needs a fit that converged. Raise maxiter.")
     return estimate

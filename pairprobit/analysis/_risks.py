@@ -75,7 +75,7 @@ def is_one_table(estimate: Estimate) -> bool:
     sample = estimate.sample
     if estimate.spec.family != PAIR_PROBIT or len(estimate.params) > 1 or not sample.binary:
         return False
-    treated = np.bincount(sample.groups.codes, sample.treated("This"), len(sample.groups.ids))
+    treated = sample.groups.sums(sample.treated("This"))
     return bool((treated[sample.groups.sizes == 2] == 1).all())
 
 
@@ -130,19 +130,16 @@ def _between_within(estimate: Estimate, members: Array, warnings: list[Warning])
     else:
         cov = covariance.outer(pooled.by_group(codes, fit.effects), sample, groups, parameters=2)
         if few:
-            unit = estimate.spec.family.unit
+            count = f"under {_FEW_SETS} {estimate.spec.family.unit}s"
             warnings.append(
-                InferenceWarning(
-                    f"With under {_FEW_SETS} {unit}s, these errors are as a rule too small."
-                )
+                InferenceWarning(f"With {count}, these errors are as a rule too small.")
             )
     return RiskModel(lambda x: fit.rows(exog(x)), fit.theta, cov, link)
 
 
 def _related_to_means(estimate: Estimate) -> list[Warning]:
     """Heckman's model takes the shared effect as unrelated to the columns. Test that."""
-    problem, sample = estimate.problem, estimate.sample
-    x = sample.x
+    problem, sample, x = estimate.problem, estimate.sample, estimate.sample.x
     weights, means = sample.weights[sample.groups.codes], sample.set_means(x)
     few = (estimate.covariance.count or estimate.spec.counts.used) < _FEW_SETS
     if few or np.ptp(means, axis=0).max() == 0:

@@ -43,10 +43,7 @@ def extrapolation(estimate: Estimate, found: Averages) -> list[Warning]:
     sample, family = estimate.sample, estimate.spec.family
     treatment = sample.x[:, sample.design.treatment.columns]
     differs = (treatment != treatment[sample.groups.leaders()]).any(axis=1)
-    share = (
-        found.shares
-        @ (np.bincount(sample.groups.codes, differs) > 0)[sample.groups.codes[found.members]]
-    )
+    share = found.shares @ (sample.groups.sums(differs) > 0)[sample.groups.codes[found.members]]
     if share >= _FEW_DIFFER or not family.conditional or found.model.tau is not None:
         return []
     message = (
@@ -62,10 +59,8 @@ def _measures(risks: Array, cov: Array, z: float) -> dict[str, list[float]]:
     sides, contrasts = np.array([-z, z]), np.array([[-1, 1], [-1 / risks[0], 1 / risks[1]]])
     error, log_error = np.sqrt(np.diag(contrasts @ cov @ contrasts.T))
     ate, ratio = risks[1] - risks[0], risks[1] / risks[0]
-    ate_limits, ratio_limits = (
-        np.clip(ate + sides * error, -1, 1),
-        ratio * np.exp(sides * log_error),
-    )
+    ate_limits = np.clip(ate + sides * error, -1, 1)
+    ratio_limits = ratio * np.exp(sides * log_error)
     rows = {
         "ATE": [ate, error, *ate_limits],
         "risk_ratio": [ratio, ratio * log_error, *ratio_limits],
@@ -91,9 +86,7 @@ def _notes(estimate: Estimate, table: pd.DataFrame, rests_on_coefficient: bool) 
                 f"positive outcome, and from {-high:.3g} upward for one fewer."
             )
         elif value < 0:
-            notes.append(
-                f"NNT is negative: treating {-value:.3g} gives one positive outcome fewer."
-            )
+            notes.append(f"NNT is negative: treating {-value:.3g} prevents one positive outcome.")
     if "attributable_fraction" in table.index:
         notes.append("The attributable fraction is that among the treated, 1 - 1/risk_ratio.")
     return notes
@@ -140,9 +133,8 @@ def treatment_effects(
         check_choice("Each of measures", measure, get_args(Measure))
     estimate.sample.treated("treatment_effects")
     found = averages(estimate, "treatment_effects", tau)
-    risks, gradient = map(
-        np.array, zip(*map(found.risk, arms(estimate, found, "treatment_effects")), strict=True)
-    )
+    both = [found.risk(x) for x in arms(estimate, found, "treatment_effects")]
+    risks, gradient = map(np.array, zip(*both, strict=True))
     if tau is not None and risks.min() <= 1e-12:
         raise PairProbitError(
             "Under this tau the outcome all but never occurs. Its mean is the index of an "

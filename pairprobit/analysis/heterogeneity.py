@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common import wrap
-from .._notes import Note
 from ..exceptions import PairProbitError, SeparationError, UnsupportedError
 from ..families import HECKMAN, PAIR_PROBIT
 from ..inference.estimate import Estimate, FitOptions, Fitted
@@ -73,9 +72,8 @@ def _verdict(
     share = abs(bias / effect) if abs(effect) > 1e-6 else 0.0
     small = share < _SMALL_SHARE
     if abs(in_se) < _TOLERABLE_IN_SE and share < _LARGE_SHARE:
-        verdict = (
-            "The conditional estimate can be used: its bias is small beside its standard error."
-        )
+        verdict = "The conditional estimate can be used: "
+        verdict += "its bias is small beside its standard error."
     elif small:
         verdict = (
             "The conditional estimate is within 5% of the effect, but in a sample this large its "
@@ -89,9 +87,9 @@ def _verdict(
         )
     robust = bounds.verdict(estimate, estimate.spec.treatment[0])
     if robust.finding != "supported":
-        normal = "Heckman's model finds little bias, but it takes the pair effect as normal."
-        return False, str(
-            Note.joining("Do not rely on the conditional estimate.", normal, robust.sentence)
+        return False, (
+            "Do not rely on the conditional estimate. Heckman's model finds little bias, but it "
+            f"takes the pair effect as normal. {robust.sentence}"
         )
     if not small:
         verdict += f" It is about {share:.0%} of the effect, so report Heckman's too."
@@ -141,15 +139,9 @@ def check_heterogeneity(res: Fitted | Estimate) -> HeterogeneityCheck:
     if not (fit.converged and limit.converged):
         raise PairProbitError("A normal pair effect could not be fitted. Use effect_bounds.")
 
-    coefs = fit.params[1:-1]
-    bias = float(spec.transform[j] @ limit.theta - coefs[j])
+    coefs, sd = fit.params[1:-1], float(fit.params[-1])
+    mean, effect = float(fit.params[0] - centre @ coefs), float(coefs[j])
+    bias = float(spec.transform[j] @ limit.theta - effect)
     in_se = bias / float(estimate.bse[j])
-    return HeterogeneityCheck(
-        float(fit.params[0] - centre @ coefs),
-        float(fit.params[-1]),
-        float(estimate.params[j]),
-        float(coefs[j]),
-        bias,
-        in_se,
-        *_verdict(estimate, bias, in_se, float(coefs[j]), float(fit.params[-1])),
-    )
+    judged = _verdict(estimate, bias, in_se, effect, sd)
+    return HeterogeneityCheck(mean, sd, float(estimate.params[j]), effect, bias, in_se, *judged)

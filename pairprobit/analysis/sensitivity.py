@@ -34,13 +34,12 @@ class RosenbaumBounds:
 
     @property
     def verdict(self) -> str:
-        verdict = f"The result is not significant at {self.alpha:g} even without hidden bias."
-        if self.critical_gamma > 1:
-            verdict = (
-                f"Significance at {self.alpha:g} (two-sided) is lost if something unobserved makes "
-                f"one member's odds of treatment {self.critical_gamma:.2f} times the other's."
-            )
-        return verdict
+        if self.critical_gamma <= 1:
+            return f"The result is not significant at {self.alpha:g} even without hidden bias."
+        return (
+            f"Significance at {self.alpha:g} (two-sided) is lost if something unobserved makes one "
+            f"member's odds of treatment {self.critical_gamma:.2f} times the other's."
+        )
 
     def __repr__(self) -> str:
         return f"{self.table.to_string(float_format='{:.4g}'.format)}\n{wrap(self.verdict)}"
@@ -76,13 +75,8 @@ def rosenbaum_bounds(
         raise PairProbitError(f"gamma is a ratio of odds, so it must be 1 or more, not {gamma!r}.")
     against = 1 / (1 + gammas)
     least, most = stats.binom.cdf(fewer, fewer + more, [1 - against, against])
-    table = pd.DataFrame(
-        {
-            "p_lower": np.minimum(2 * least, 1),
-            "p_upper": np.minimum(2 * most, 1),
-            "p_upper_one_sided": most,
-        },
-        pd.Index(gammas, dtype=float, name="gamma"),
-    )
+    lower, upper = np.minimum([2 * least, 2 * most], 1)
+    columns = {"p_lower": lower, "p_upper": upper, "p_upper_one_sided": most}
+    table = pd.DataFrame(columns, pd.Index(gammas, dtype=float, name="gamma"))
     share = exact_lower(more, fewer, alpha)
     return RosenbaumBounds(table, max(share / (1 - share), 1.0), alpha)

@@ -7,19 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._common import (
-    Array,
-    Data,
-    Missing,
-    PerRow,
-    check_choice,
-    check_fraction,
-    listing,
-    warn,
-    wrap,
-)
+from .._common import Array, Data, Missing, PerRow, check_choice, check_fraction, warn, wrap
 from .._notes import CASE_CONTROL
 from ..data import sources
+from ..data.rows import Roles
 from ..data.sample import Sample
 from ..data.scope import EvalEnv
 from ..exceptions import FormulaError, UnsupportedError
@@ -69,23 +60,19 @@ class PairedTable:
     def table(self) -> pd.DataFrame:
         """The cells, with the treated member's outcome down and the control's across."""
         cells = [[self.both, self.treated_only], [self.control_only, self.neither]]
-        return pd.DataFrame(
-            cells, pd.Index([1, 0], name="treated"), pd.Index([1, 0], name="control")
-        )
+        outcomes = pd.Index([1, 0])
+        return pd.DataFrame(cells, outcomes.rename("treated"), outcomes.rename("control"))
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            [
-                f"Pairs by outcome (treated: {self.treatment} = 1)\n{self.table}",
-                f"McNemar's test\n{self.mcnemar.to_string(float_format='{:.4g}'.format)}",
-                f"Effects, with {100 * (1 - self.alpha):g}% intervals\n{self.effects.round(4)}",
-                wrap(
-                    f"Left out: {self.incomplete:,} incomplete pairs and {self.same_treatment:,} "
-                    "without exactly one treated member.",
-                    *self.notes,
-                ),
-            ]
+        left_out = (
+            f"Left out: {self.incomplete:,} incomplete pairs and {self.same_treatment:,} without "
+            "exactly one treated member."
         )
+        return (
+            f"Pairs by outcome (treated: {self.treatment} = 1)\n{self.table}\n\n"
+            f"McNemar's test\n{self.mcnemar.to_string(float_format='{:.4g}'.format)}\n\n"
+            f"Effects, with {100 * (1 - self.alpha):g}% intervals\n{self.effects.round(4)}\n\n"
+        ) + wrap(left_out, *self.notes)
 
 
 def _wilson(count: Array, total: float, z: float) -> tuple[Array, Array]:
@@ -149,11 +136,8 @@ def tabulate(sample: Sample, alpha: float, design: StudyDesign = "cohort") -> Pa
         notes.append(CASE_CONTROL)
     chi2 = (wins - losses) ** 2 / max(wins + losses, 1)
     tests = [[min(wins, losses), exact_pvalue(wins, losses, mid)] for mid in (False, True)]
-    mcnemar = pd.DataFrame(
-        [*tests, [chi2, special.chdtrc(1, chi2)]],
-        ["exact", "mid_p", "chi2"],
-        ["statistic", "pvalue"],
-    )
+    tests.append([chi2, special.chdtrc(1, chi2)])
+    mcnemar = pd.DataFrame(tests, ["exact", "mid_p", "chi2"], ["statistic", "pvalue"])
     weights = sample.rows.weights
     incomplete = weights @ (sample.groups.sizes < 2)
     left_out = int(incomplete), int(weights.sum() - incomplete - cells.sum())
@@ -164,9 +148,9 @@ def tabulate(sample: Sample, alpha: float, design: StudyDesign = "cohort") -> Pa
 
 def table_of(sample: Sample, alpha: float, design: StudyDesign) -> PairedTable:
     """The table of a formula that asks for no more, with its warnings given."""
-    if others := [term.name for term in sample.design.terms[1:]]:
+    if others := sample.design.terms[1:]:
         raise FormulaError(
-            f"The paired table cannot adjust for {listing(others)}. Give the treatment alone, or "
+            f"The paired table cannot adjust for {others[0].name!r}. Give the treatment alone, or "
             "use compare."
         )
     table = tabulate(sample, alpha, design)
@@ -202,13 +186,5 @@ def paired_table(
     design : {"cohort", "case-control"}
         If members were chosen by their outcome, only the odds ratio holds and is given.
     """
-    sample = sources.from_formula(
-        formula,
-        data,
-        subset,
-        groups=groups,
-        freq_weights=freq_weights,
-        missing=missing,
-        eval_env=eval_env,
-    )
-    return table_of(sample, alpha, design)
+    roles = Roles(groups, freq_weights=freq_weights, missing=missing, subset=subset)
+    return table_of(sources.from_formula(formula, data, roles, eval_env), alpha, design)

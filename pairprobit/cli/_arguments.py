@@ -21,18 +21,10 @@ def _study(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add, count = parser.add_argument, "?" if optional else None
     kinds = "a text, Excel, OpenDocument, Stata, SPSS, SAS or Parquet file; - for standard input"
     add("file", metavar="FILE", nargs=count, help=kinds)
-    add(
-        "formula",
-        metavar="FORMULA",
-        nargs=count,
-        help='such as "y ~ treat + x | pair"; it is run as Python',
-    )
-    add(
-        "--design",
-        choices=["cohort", "case-control"],
-        default="cohort",
-        help="case-control gives only odds ratios (default cohort)",
-    )
+    example = 'such as "y ~ treat + x | pair"; it is run as Python'
+    add("formula", metavar="FORMULA", nargs=count, help=example)
+    designs = "case-control gives only odds ratios (default cohort)"
+    add("--design", choices=["cohort", "case-control"], default="cohort", help=designs)
     add("--weights", metavar="COLUMN", help="how many times each pair is repeated")
     add("--alpha", type=float, default=0.05, help="one minus the intervals' level (default 0.05)")
     add = parser.add_argument_group("what the file's values mean").add_argument
@@ -80,11 +72,10 @@ def _parser() -> argparse.ArgumentParser:
     _estimation(report)
 
     fit = command("fit", "fit one model to a study file")
-    fit.add_argument("--model", choices=MODELS, help="(default probit; for case-control, logit)")
-    fit.add_argument(
-        "--interval", choices=["wald", "profile", "exact"], help="the kind of interval"
-    )
-    fit.add_argument("--odds-ratios", action="store_true", help="for a logit, show odds ratios")
+    add = fit.add_argument
+    add("--model", choices=MODELS, help="(default probit; for case-control, logit)")
+    add("--interval", choices=["wald", "profile", "exact"], help="the kind of interval")
+    add("--odds-ratios", action="store_true", help="for a logit, show odds ratios")
     _results(fit)
     _estimation(fit)
 
@@ -94,24 +85,16 @@ def _parser() -> argparse.ArgumentParser:
     _estimation(compare)
 
     table = command("table", "the paired table and McNemar's test, from a file or four counts")
-    cells = "BOTH", "TREATED_ONLY", "CONTROL_ONLY", "NEITHER"
-    table.add_argument(
-        "--counts", nargs=4, type=int, metavar=cells, help="pairs by who was positive"
-    )
+    add, cells = table.add_argument, ("BOTH", "TREATED_ONLY", "CONTROL_ONLY", "NEITHER")
+    add("--counts", nargs=4, type=int, metavar=cells, help="pairs by who was positive")
     _results(table)
     _study(table, optional=True)
 
     power = command("power", "the exact test's power, or the pairs that it needs")
     add = power.add_argument
     add("--effect", type=float, required=True, help="on the probit scale")
-    add(
-        "--tau",
-        nargs=2,
-        type=float,
-        default=[0.0, 1.0],
-        metavar=("MEAN", "SD"),
-        help="of the normal pair effect (default 0 1)",
-    )
+    normal = "of the normal pair effect (default 0 1)"
+    add("--tau", nargs=2, type=float, default=[0.0, 1.0], metavar=("MEAN", "SD"), help=normal)
     add("--alpha", type=float, default=0.05, help="the test's level (default 0.05)")
     add("--json", action="store_true", help="print one JSON object")
     add = power.add_mutually_exclusive_group().add_argument

@@ -23,7 +23,8 @@ from ..families import FAMILIES, PAIR_PROBIT
 from ..inference import intervals
 from ..reporting import export, sheet
 from ..reporting.comparison import side_by_side
-from ..reporting.report import compose
+from ..reporting.findings import Findings
+from ..reporting.report import compose, reader
 from ..reporting.summary import Summary
 from . import _json, _study
 from ._arguments import EXAMPLES
@@ -52,28 +53,21 @@ def _fit(arguments: Namespace) -> Outcome:
         raise PairProbitError(
             "In a case-control study only odds ratios hold. Use --model logit or --model set-logit."
         )
-    family.check(_study.fit_options(arguments))
-    study = _study.read(arguments)
-    problem = family.pose(study.sample(family.largest, family.conditional))
+    family.check(options := _study.fit_options(arguments))
+    problem = family.pose(_study.read(arguments)(family.largest, family.conditional))
     warn(*problem.spec.warnings)
-    estimate = family.estimate(problem, study.options)
+    estimate = family.estimate(problem, options)
     warn(*estimate.warnings)
 
     method = arguments.interval or intervals.default_method(estimate)
-    table, summary = (
-        intervals.table(estimate, alpha, method, odds),
-        sheet.describe(estimate, alpha, odds).in_flags(),
-    )
+    table = intervals.table(estimate, alpha, method, odds)
+    summary = sheet.describe(estimate, alpha, odds).in_flags()
     text, level = str(Summary(summary)), f"{method.title()} intervals, {100 * (1 - alpha):g}%"
     if arguments.interval:
         limits = table[["ci_lower", "ci_upper"]].set_axis(["lower", "upper"], axis=1)
         text += f"\n\n{level}\n{limits.to_string(float_format='{:.4g}'.format)}"
-    notes = list(map(_in_flags, sheet.notes(estimate, alpha)))
-    content = {
-        "model": name,
-        **_json.of_fit(estimate, alpha, method, table if odds else None),
-        "notes": notes,
-    }
+    content = {"model": name, **_json.of_fit(estimate, alpha, method, table if odds else None)}
+    content["notes"] = list(map(_in_flags, sheet.notes(estimate, alpha)))
     counts = estimate.spec.counts
     used = f"{level}. Of {counts.groups:,} {family.unit}s, {counts.used:,} were used."
     title = f"{family.title} of {estimate.spec.outcome}"
@@ -91,45 +85,31 @@ def _save_forest(table: pd.DataFrame, path: str) -> None:
 
 
 def _compare(arguments: Namespace) -> Outcome:
-    study = _study.read(arguments)
-    found = side_by_side(study.sample, arguments.alpha, study.options, arguments.design)
+    options = _study.fit_options(arguments)
+    found = side_by_side(_study.read(arguments), arguments.alpha, options, arguments.design)
     table, first = found.frame(_in_flags), next(iter(found.rows.values()))
     if table["estimate"].isna().all():
         raise PairProbitError(first.notes[0])
     if arguments.plot:
         _save_forest(table, arguments.plot)
+    sampled = arguments.sample_weights and not arguments.cluster
     content = {
-        "cov_type": "HC0"
-        if study.sample_weights and not arguments.cluster
-        else study.options.cov_type,
+        "cov_type": "HC0" if sampled else options.cov_type,
         "estimators": table.to_dict("index"),
         **_json.of_bounds(first.estimate, arguments.alpha),
     }
-    level, shown = (
-        f"Intervals are at {100 * (1 - arguments.alpha):g}%.",
-        table.drop(columns=["term", "note"]),
-    )
+    level = f"Intervals are at {100 * (1 - arguments.alpha):g}%."
+    shown = table.drop(columns=["term", "note"])
     title = f"Estimates of the effect on {found.sample.outcome}"
     return Outcome(repr(table), content, shown, title, [level, *table.attrs["notes"]])
 
 
 def _table(arguments: Namespace) -> Outcome:
-    of_a_file = [
-        "file",
-        "weights",
-        "missing",
-        "event",
-        "treated",
-        "wide",
-        "sep",
-        "decimal",
-        "encoding",
-        "sheet",
-    ]
-    if arguments.counts and not any(getattr(arguments, name) for name in of_a_file):
+    of_a_file = "file weights missing event treated wide sep decimal encoding sheet"
+    if arguments.counts and not any(getattr(arguments, name) for name in of_a_file.split()):
         table = tabulate(arrays.from_counts(*arguments.counts), arguments.alpha, arguments.design)
     elif arguments.formula and not arguments.counts:
-        table = table_of(_study.read(arguments).sample(), arguments.alpha, arguments.design)
+        table = table_of(_study.read(arguments)(), arguments.alpha, arguments.design)
     else:
         raise PairProbitError(
             "Give either FILE and FORMULA, or --counts alone, as in --counts 17 12 2 2."
@@ -143,26 +123,16 @@ def _table(arguments: Namespace) -> Outcome:
         f"{100 * (1 - table.alpha):g}%."
     )
     content = {**_json.of_table(table), "notes": list(table.notes)}
-    title = f"Paired table for {table.treatment}"
-    return Outcome(
-        repr(table), content, table.effects.rename_axis("effect"), title, [cells, *table.notes]
-    )
+    title, effects = f"Paired table for {table.treatment}", table.effects.rename_axis("effect")
+    return Outcome(repr(table), content, effects, title, [cells, *table.notes])
 
 
 def _report(arguments: Namespace) -> Outcome:
-    study = _study.read(arguments)
-    page = compose(
-        study.sample,
-        study.options,
-        shlex.join(["pairprobit", *arguments.typed]),
-        alpha=arguments.alpha,
-        design=arguments.design,
-        firth=arguments.firth or None,
-        title=arguments.title,
-        show_ids=arguments.show_ids,
-        word=_in_flags,
-        earlier=list(COLLECTED.get() or []),
-    )
+    options, firth = _study.fit_options(arguments), arguments.firth or None
+    read = reader(_study.read(arguments), arguments.show_ids)
+    found = Findings.of(read, arguments.alpha, options, firth, arguments.design, _in_flags)
+    command = shlex.join(["pairprobit", *arguments.typed])
+    page = compose(found, command, arguments.title, arguments.show_ids, COLLECTED.get() or [])
     page.save(arguments.output)
     return Outcome(f"{page.answer}\n\nThe report is in {arguments.output}.")
 
@@ -184,9 +154,8 @@ def _power(arguments: Namespace) -> Outcome:
 
 
 def _example(arguments: Namespace) -> Outcome:
-    sample = sources.from_formula(
-        EXAMPLES[arguments.name], getattr(datasets, f"load_{arguments.name}")()
-    )
+    data = getattr(datasets, f"load_{arguments.name}")()
+    sample = sources.from_formula(EXAMPLES[arguments.name], data)
     return Outcome(str(Summary(sheet.describe(PAIR_PROBIT.fit(sample)))))
 
 
@@ -197,14 +166,9 @@ def _reproduce(arguments: Namespace) -> Outcome:
     if arguments.jobs == 0:
         raise PairProbitError("--jobs must be 1 or more, or -1 for every core.")
     tables = arguments.table and [name for given in arguments.table for name in given.split(",")]
-    figures = reproduce(
-        tables,
-        arguments.reps,
-        seed=arguments.seed,
-        n_jobs=arguments.jobs,
-        progress=sys.stderr.isatty(),
-    )
-    return Outcome(report(figures, arguments.reps))
+    reps, shown = arguments.reps, sys.stderr.isatty()
+    figures = reproduce(tables, reps, seed=arguments.seed, n_jobs=arguments.jobs, progress=shown)
+    return Outcome(report(figures, reps))
 
 
 _COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
@@ -221,10 +185,8 @@ _COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
 def _check_destinations(arguments: Namespace) -> None:
     """Before any work, and so that the study's own file is never written over."""
     pages = (".html", ".htm") if arguments.command == "report" else export.KINDS
-    for flag, kinds in {
-        "output": pages,
-        "plot": (".png", ".pdf", ".svg", ".eps", ".jpg", ".tiff"),
-    }.items():
+    figures = ".png", ".pdf", ".svg", ".eps", ".jpg", ".tiff"
+    for flag, kinds in {"output": pages, "plot": figures}.items():
         if path := getattr(arguments, flag, None):
             export.kind_of(path, kinds)
             source = Path(arguments.file or "-")
@@ -254,11 +216,8 @@ def run(arguments: Namespace) -> int:
         except (PairProbitError, ImportError) as error:
             problem = _in_flags(error)
         except OSError as error:
-            problem = (
-                f"Cannot open {error.filename!r}: {error.strerror}."
-                if error.filename
-                else str(error)
-            )
+            named = f"Cannot open {error.filename!r}: {error.strerror}."
+            problem = named if error.filename else str(error)
     for message in dict.fromkeys(map(_in_flags, [*caught, *(other.message for other in others)])):
         print("pairprobit: warning:", *message.split(), file=sys.stderr)
     if problem:

@@ -35,12 +35,10 @@ def dumps(arguments: Namespace, content: Content) -> str:
 
 
 def of_bounds(estimate: Estimate | None, alpha: float) -> Content:
-    found = {}
+    found, ends = {}, ("lower", "upper", "ci_lower", "ci_upper")
     for name, verdict in (verdicts(estimate, alpha) if estimate else {}).items():
-        ends = "lower", "upper", "ci_lower", "ci_upper"
-        found[name] = {"verdict": verdict.finding} | {
-            k: getattr(verdict.bounds, k, None) for k in ends
-        }
+        numbers = {end: getattr(verdict.bounds, end, None) for end in ends}
+        found[name] = {"verdict": verdict.finding, **numbers}
     return {"bounds": found}
 
 
@@ -48,15 +46,12 @@ def of_fit(
     estimate: Estimate, alpha: float, method: intervals.Interval, odds: pd.DataFrame | None
 ) -> Content:
     spec, limits = estimate.spec, intervals.conf_int(estimate, alpha, method=method)
-    numbers = {
-        "params": estimate.params,
-        "bse": estimate.bse,
-        "pvalues": intervals.pvalues(estimate),
-    }
     return {
         "treatment": spec.design.treatment_label,
         "cov_type": estimate.covariance.kind,
-        **{name: estimate.series(values).to_dict() for name, values in numbers.items()},
+        "params": estimate.series(estimate.params).to_dict(),
+        "bse": estimate.series(estimate.bse).to_dict(),
+        "pvalues": estimate.series(intervals.pvalues(estimate)).to_dict(),
         "conf_int": limits.T.to_dict("list"),
         "interval": method,
         "sample": asdict(spec.counts),

@@ -1,47 +1,24 @@
-"""From the command's arguments to a study: its table, its formula and how to fit it."""
+"""From the command's arguments to a study: its sample, and how to fit it."""
 
 import sys
 from argparse import Namespace
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import cast
 
-import pandas as pd
-
 from ..data import sources
-from ..data.formula import parse
-from ..data.groups import PAIR
+from ..data.formula import parse, plain_column
+from ..data.rows import Roles
 from ..data.sample import Sample
 from ..exceptions import PairProbitError
 from ..inference.covariance import CovType
 from ..inference.estimate import FitOptions
 from ..reading import choices
 from ..reading.files import read_columns
-from ..reading.needs import Needs, loosely, plain_column
+from ..reading.needs import Needs, loosely
 from ..reading.options import ReadOptions, codes_by_column
 from ..reading.wide import checked_suffixes
-
-
-@dataclass(frozen=True)
-class Study:
-    formula: str
-    data: pd.DataFrame
-    treatment: str | None
-    weights: str | None
-    sample_weights: str | None
-    options: FitOptions
-
-    def sample(self, largest: int = PAIR, conditional: bool = True) -> Sample:
-        return sources.from_formula(
-            self.formula,
-            self.data,
-            treatment=self.treatment,
-            freq_weights=self.weights,
-            sample_weights=self.sample_weights,
-            eval_env={},
-            largest=largest,
-            conditional=conditional,
-        )
 
 
 def fit_options(arguments: Namespace) -> FitOptions:
@@ -64,8 +41,9 @@ def _marked(needs: Needs, code: str, flag: str, level: str | None) -> str:
     return name
 
 
-def read(arguments: Namespace) -> Study:
-    formula, options, treatment = arguments.formula, fit_options(arguments), arguments.treatment
+def read(arguments: Namespace) -> Callable[..., Sample]:
+    """The study, as `sources.from_formula` with all but its last two arguments given."""
+    formula, treatment = arguments.formula, arguments.treatment
     parts = parse(formula)
     needs = Needs.of(formula, arguments.cluster, [arguments.weights, arguments.sample_weights])
     if treatment and treatment not in needs:
@@ -79,12 +57,12 @@ def read(arguments: Namespace) -> Study:
     layout = arguments.sep, arguments.decimal, arguments.encoding, arguments.sheet
     suffixes = () if arguments.wide is None else checked_suffixes(arguments.wide)
     raw = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file).read_bytes()
-    data = read_columns(
-        raw, ReadOptions(*layout, codes_by_column(arguments.missing), suffixes), needs
-    )
+    options = ReadOptions(*layout, codes_by_column(arguments.missing), suffixes)
+    data = read_columns(raw, options, needs)
     if arguments.event is not None:
         rest = formula[formula.index("~", formula.find(parts.outcome) + len(parts.outcome) - 1) :]
         formula = f"{choices.event_expression(data[outcome], arguments.event)} {rest}"
     if arguments.treated is not None:
         data[treated] = choices.with_treated(data[treated], arguments.treated)
-    return Study(formula, data, treatment, arguments.weights, arguments.sample_weights, options)
+    roles = Roles(None, treatment, arguments.weights, sample_weights=arguments.sample_weights)
+    return partial(sources.from_formula, formula, data, roles, {})

@@ -73,9 +73,7 @@ def expand(text: str) -> tuple[patsy.ModelDesc, dict[str, str]]:
         for node in reversed(nodes):
             found = algebra.eval(node, require_evalexpr=False)
     except (patsy.PatsyError, SyntaxError) as error:
-        arithmetic = (
-            " Arithmetic goes inside I(), as in I(2 * x)." if "numbers" in str(error) else ""
-        )
+        hint = " Arithmetic goes inside I(), as in I(2 * x)." if "numbers" in str(error) else ""
         shown = error if len(text) < 200 else getattr(error, "message", error)
-        raise FormulaError(f"Cannot read the formula: {shown}{arithmetic}") from None
+        raise FormulaError(f"Cannot read the formula: {shown}{hint}") from None
     return found, algebra.idle

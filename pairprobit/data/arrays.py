@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._common import Array, Data, Label, Missing, PerRow, listing, whole_number
+from .._common import Array, Data, Label, PerRow, listing, whole_number
 from ..exceptions import DataError
 from . import suspects
 from .design import GIVEN_OFFSET, numeric_design
 from .factors import Factor
 from .groups import PAIR
-from .rows import select_rows
+from .rows import Roles, select_rows
 from .sample import Sample, as_outcome
 from .table import Column, Table, is_missing, plain
 
@@ -75,19 +75,8 @@ def _fresh(name: str, table: Table) -> str:
     return name
 
 
-def from_arrays(
-    endog: PerRow,
-    exog: Data,
-    groups: PerRow,
-    *,
-    treatment: Label = None,
-    freq_weights: PerRow | None = None,
-    missing: Missing = "raise",
-    offset: PerRow | None = None,
-    sample_weights: PerRow | None = None,
-    largest: int = PAIR,
-) -> Sample:
-    table, labels = named_columns(exog)
+def from_arrays(endog: PerRow, exog: Data, roles: Roles, largest: int = PAIR) -> Sample:
+    (table, labels), groups, treatment = named_columns(exog), roles.groups, roles.treatment
     if table.index is None:  # so that Series are checked against one another
         series = (v for v in (endog, groups) if isinstance(v, pd.Series) and len(v) == table.length)
         table.index = next((v.index for v in series), None)
@@ -95,8 +84,8 @@ def from_arrays(
         treatment = labels[treatment]
     constant = _constant(exog, table, labels, treatment)
     group_columns = (groups,) if isinstance(groups, str) else ()
-    roles = groups, freq_weights, offset, sample_weights
-    others = [*constant, *(name for name in roles if isinstance(name, str))]
+    given = groups, roles.freq_weights, roles.offset, roles.sample_weights
+    others = [*constant, *(name for name in given if isinstance(name, str))]
     labels = [label for label in labels if label not in others]
     if not labels:
         raise DataError("exog has no columns. Its first column is the treatment.")
@@ -104,17 +93,9 @@ def from_arrays(
     key = _fresh(name, table)
     table[key] = table.per_row(endog, "endog")
     design, ids = numeric_design(labels, treatment), id_columns(table, groups)
-    design.offsets = offset_factors(table, offset)
-    rows = select_rows(
-        table,
-        ids,
-        dict.fromkeys([key, *labels, *(factor.column for factor in design.offsets)]),
-        largest,
-        outcome=key,
-        freq_weights=freq_weights,
-        sample_weights=sample_weights,
-        missing=missing,
-    )
+    design.offsets = offset_factors(table, roles.offset)
+    needs = dict.fromkeys([key, *labels, *(factor.column for factor in design.offsets)])
+    rows = select_rows(table, ids, needs, largest, roles, key)
     y, columns = as_outcome(plain(rows.raw(key)), name), rows.columns(design.factors.values())
     x = design.matrix(design.encode(columns, len(y)))
     design.note_values(x)
@@ -130,15 +111,7 @@ def _interleave(a: Column, b: Column) -> Array:
 
 
 def from_wide(
-    y_a: ArrayLike,
-    y_b: ArrayLike,
-    d: ArrayLike,
-    x_a: Data,
-    x_b: Data,
-    *,
-    freq_weights: PerRow | None = None,
-    missing: Missing = "raise",
-    sample_weights: PerRow | None = None,
+    y_a: ArrayLike, y_b: ArrayLike, d: ArrayLike, x_a: Data, x_b: Data, roles: Roles = Roles()
 ) -> Sample:
     """One row for each pair becomes two, member A then member B."""
     wide = Table({"y_a": y_a, "y_b": y_b, "d": d})
@@ -172,15 +145,9 @@ def from_wide(
 
     unique = wide.index is not None and wide.index.is_unique
     pair = np.repeat(np.asarray(wide.index) if unique else np.arange(wide.length), 2)
-    y = _interleave(wide["y_a"], wide["y_b"])
-    sample = from_arrays(
-        y,
-        exog,
-        pair,
-        freq_weights=doubled(freq_weights, "freq_weights"),
-        sample_weights=doubled(sample_weights, "sample_weights"),
-        missing=missing,
-    )
+    roles = roles._replace(groups=pair, freq_weights=doubled(roles.freq_weights, "freq_weights"))
+    roles = roles._replace(sample_weights=doubled(roles.sample_weights, "sample_weights"))
+    sample = from_arrays(_interleave(wide["y_a"], wide["y_b"]), exog, roles)
     table = sample.rows.table
     table[_fresh("member", table)], table.was_wide = np.tile([True, False], wide.length), True
     return sample
@@ -191,4 +158,4 @@ def from_counts(*counts: int) -> Sample:
     weights = [whole_number(name, count, 0) for name, count in zip(CELLS, counts, strict=True)]
     exog = {"treat": np.tile([1.0, 0.0], 4)}
     y, pair = np.array([1, 1, 1, 0, 0, 1, 0, 0]), np.repeat(CELLS, 2)
-    return from_arrays(y, exog, pair, freq_weights=np.repeat(weights, 2))
+    return from_arrays(y, exog, Roles(pair, freq_weights=np.repeat(weights, 2)))

@@ -72,9 +72,8 @@ class Design:
         if len(reference) != 1:
             return None
         (code,) = self.treatment.factors
-        return [
-            level for level in self.factors[code].levels or [] if level not in reference
-        ], reference[0]
+        levels = self.factors[code].levels or []
+        return [level for level in levels if level not in reference], reference[0]
 
     def note_values(self, x: Array) -> None:
         """Learn whether the treatment is two numbers, one apart, other than 0 and 1."""
@@ -114,9 +113,8 @@ class Design:
     def offset(self, rows: Rows) -> Array | None:
         """The sum of the offsets, if there are any."""
         columns, count = rows.columns(self.offsets), len(rows.kept)
-        parts = [
-            f.numbers(f.vector(f.evaluate(columns, self.scope), count), count) for f in self.offsets
-        ]
+        vectors = ((f, f.vector(f.evaluate(columns, self.scope), count)) for f in self.offsets)
+        parts = [factor.numbers(vector, count) for factor, vector in vectors]
         return np.sum(parts, axis=0)[:, 0] if parts else None
 
     def matrix(self, values: Values) -> Array:
@@ -150,9 +148,8 @@ def _find_treatment(name: Label, terms: Mapping[str, list[Label]]) -> str:
     same = [term for term in terms if term.replace(" ", "") == str(name).replace(" ", "")]
     matches = same or [term for term, variables in terms.items() if variables == [name]]
     if not matches:
-        raise PairProbitError(
-            option("treatment", str(name)), f" is not a term. {nearest(name, terms)}"
-        )
+        advice = nearest(name, terms)
+        raise PairProbitError(option("treatment", str(name)), f" is not a term. {advice}")
     return matches[0]
 
 
@@ -170,14 +167,10 @@ def numeric_design(labels: list[Label], treatment: Label) -> Design:
     """One term for each numeric column."""
     names = [str(label) for label in labels]
     _refuse_wide({"exog": len(names)})
-    factors = {
-        name: Factor(name, label, [label]) for name, label in zip(names, labels, strict=True)
-    }
+    factors = {str(label): Factor(str(label), label, [label]) for label in labels}
     terms = {name: Term(name, range(j, j + 1), [{name: None}]) for j, name in enumerate(names)}
-    chosen = _find_treatment(treatment, {name: f.variables for name, f in factors.items()})
-    return Design(
-        factors, list(terms.values()), names, terms[chosen], Scope({}), [], treatment is not None
-    )
+    chosen = terms[_find_treatment(treatment, {name: f.variables for name, f in factors.items()})]
+    return Design(factors, [*terms.values()], names, chosen, Scope({}), [], treatment is not None)
 
 
 def _refuse_idle(idle: Mapping[str, str], factors: Mapping[str, Factor], values: Values) -> None:
@@ -194,7 +187,6 @@ def _refuse_idle(idle: Mapping[str, str], factors: Mapping[str, Factor], values:
 def formula_design(
     parts: Formula,
     listed: list[Factor],
-    offsets: list[Factor],
     rows: Rows,
     scope: Scope,
     treatment: Label,
@@ -209,16 +201,12 @@ def formula_design(
         warnings += found
     _refuse_idle(parts.idle, factors, values)
     named = {":".join(term): term for term in parts.terms}
-    chosen = _find_treatment(
-        treatment, {k: [v for c in term for v in factors[c].variables] for k, term in named.items()}
-    )
-    least = {
-        c: max(len(f.levels) - 1, 1) if f.levels else values[c].shape[1] for c, f in factors.items()
-    }
+    read = {k: [v for code in term for v in factors[code].variables] for k, term in named.items()}
+    chosen = _find_treatment(treatment, read)
+    cells = {c: len(f.levels) if f.levels else values[c].shape[1] for c, f in factors.items()}
+    least = {c: max(cells[c] - 1, 1) if f.levels else cells[c] for c, f in factors.items()}
     _refuse_wide({name: math.prod(least[code] for code in term) for name, term in named.items()})
-
     # With its margins, a term spans a column for each cell of its categories.
-    cells = {c: len(f.levels) if f.levels else least[c] for c, f in factors.items()}
     for name, term in named.items():
         _refuse_wide({name: math.prod(cells[code] for code in term) - 1})
 
@@ -254,20 +242,15 @@ def formula_design(
     names: list[str] = []
     codings, slices = info.term_codings, info.term_slices
     for name, term in asked.items():
-        blocks = [
-            {
-                code_of[f]: part.contrast_matrices[f].matrix
-                if f in part.contrast_matrices
-                else fixed.get(code_of[f])
-                for f in part.factors
-            }
-            for part in codings[term]
-        ]
+        blocks = []
+        for part in codings[term]:
+            coded = fixed | {code_of[f]: c.matrix for f, c in part.contrast_matrices.items()}
+            blocks.append({code_of[f]: coded.get(code_of[f]) for f in part.factors})
         own = all_names[slices[term]]
         terms[name] = Term(name, range(len(names), len(names) + len(own)), blocks)
         names += own
     _refuse_wide({name: len(term.columns) for name, term in terms.items()})
-    known = factors, list(terms.values()), names, terms[chosen], scope, offsets
-    design = Design(*known, chosen=treatment is not None)
+    design = Design(factors, list(terms.values()), names, terms[chosen], scope)
+    design.chosen = treatment is not None
     design.note_values(x := design.matrix(values))
     return design, x, warnings

@@ -11,6 +11,7 @@ from .._common import Array, Data, Label, listing, plural
 from ..exceptions import DataError, FormulaError
 from . import expressions, levels, spellings
 from .expressions import categorised, column_name, names_in, syntax
+from .formula import plain_column
 from .scope import BUILTINS, Scope, is_builtin
 from .table import Column, Table, as_column, is_missing, plain
 from .transforms import Lesson
@@ -111,16 +112,14 @@ class Factor:
             return columns[self.column]
         tree = syntax(self.code)
         # Once a category's levels are known, its contrast is no longer needed.
-        return self._run(self.levels and categorised(tree) or tree, columns, scope, repeats)
+        inner = categorised(tree) if self.levels else None
+        return self._run(inner or tree, columns, scope, repeats)
 
     def unfilled(self, columns: Mapping[Label, Column], scope: Scope) -> list[Array]:
         """For each call such as `w.fillna(z)`, the rows that it leaves missing."""
         trial = Factor(self.code, None, self.variables, self.borrowed)
-        calls = expressions.fillings(syntax(self.code))
-        values = (
-            trial._run(ast.parse(ast.unparse(c), mode="eval").body, columns, scope, None)
-            for c in calls
-        )
+        calls = (syntax(ast.unparse(call)) for call in expressions.fillings(syntax(self.code)))
+        values = (trial._run(call, columns, scope, None) for call in calls)
         return [np.asarray(pd.isna(value)) for value in values if np.ndim(value) == 1]
 
     def vector(self, value: Data, count: int) -> Column:
@@ -182,10 +181,8 @@ class Factor:
         present = everything if column.dtype == bool else [v for v in everything if v in seen]
         if marked and value.levels is not None:
             everything = present = list(value.levels)
-        elif contrast is not None and self.variables == [
-            column_name(categorised(syntax(self.code)) or ast.Pass())
-        ]:
-            whole = table[self.variables[0]]  # a level may have lost all its rows
+        elif contrast is not None and (name := plain_column(self.code)) in self.variables:
+            whole = table[name]  # a level may have lost all its rows
             everything = levels.declared(plain(whole[~is_missing(whole)]))
         self.levels, contrast, warnings = levels.coding(self.code, contrast, everything, present)
         return self._numbered(labels)[codes], contrast, warnings

@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass
 
-from .._notes import model
+from .._notes import fill, model
 from ..exceptions import FormulaError
 from . import spellings
 from .algebra import expand
-from .expressions import column_name, syntax
+from .expressions import categorised, column_name, syntax
 
 DOTTED = re.compile(r"[^\W\d]\w*(\.\w+)+")  # a column name as R makes them
 
@@ -46,12 +46,19 @@ def _split(text: str, mark: str) -> list[str]:
             cuts.append(match.start())
         elif token == mark == "|" and set(opened) == {"("}:
             raise FormulaError(
-                f"Write the pair after a bar at the end, without brackets, as in {_EXAMPLE}, "
-                "not as (1 | pair). For a random pair effect, use ",
-                model("heckman"),
-                ". For a logical or, write I(a | b).",
+                f"Write the pair after a bar at the end, without brackets, as in {_EXAMPLE}, ",
+                fill("not as (1 | pair). For a random pair effect, use {}. ", model("heckman")),
+                "For a logical or, write I(a | b).",
             )
     return [text[a + 1 : b].strip() for a, b in zip(cuts, [*cuts[1:], len(text)], strict=True)]
+
+
+def plain_column(code: str) -> str | None:
+    """The column that a factor is, as it stands or inside C()."""
+    if DOTTED.fullmatch(code):
+        return code
+    tree = syntax(code)
+    return column_name(categorised(tree) or tree)
 
 
 def _group_columns(text: str) -> tuple[str, ...]:

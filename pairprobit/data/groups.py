@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, listing
-from .._notes import Note, Remedy, model
+from .._notes import Note, Remedy, fill, model
 from ..exceptions import DataError
 from .table import Column, blank_labels, is_missing, plain
 
@@ -65,6 +65,9 @@ class Groups:
     def sizes(self) -> Array:
         return np.bincount(self.codes, minlength=len(self.ids))
 
+    def sums(self, values: Array) -> Array:
+        return np.bincount(self.codes, values, len(self.ids))
+
     def named(self, chosen: Array) -> str:
         return listing(pd.Index(self.ids[chosen], tupleize_cols=False).tolist(), 5)
 
@@ -77,9 +80,9 @@ class Groups:
             remedy = Note(remedy, " ", model("set-logit"), f" takes up to {LARGEST_SET:,}.")
         if largest == PAIR:
             remedy = Note(
-                *("For matched sets, use ", model("set-probit"), " or ", model("set-logit")),
-                ". If ids repeat across sites, write '| site:pair'. Otherwise remove the extra "
-                "rows, or set the id to missing if it is a code for that.",
+                fill("For matched sets, use {} or {}. ", model("set-probit"), model("set-logit")),
+                "If ids repeat across sites, write '| site:pair'. Otherwise remove the extra rows, "
+                "or set the id to missing if it is a code for that.",
             )
         raise DataError(
             f"More than {'two' if largest == PAIR else f'{largest:,}'} rows (up to "

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, listing
-from .._notes import Remedy
+from .._notes import Remedy, fill
 from ..exceptions import DataError, UnsupportedError
-from ..numerics.basis import ROUNDING, magnitudes
+from ..numerics.basis import ROUNDING, difference, magnitudes
 from .design import Design
 from .groups import Groups
 from .rows import Rows
@@ -34,11 +34,11 @@ def as_outcome(column: Column, name: str) -> Array:
         shown = name if name.isidentifier() or "(" in name else f'Q("{name}")'
         choose = Remedy(f"by writing I({shown} == VALUE)", "with --event VALUE")
         declare = Remedy("set it to missing", "declare it with --missing")
-        unknown = " If one stands for an unknown outcome, first ", declare, "."
+        unknown = fill(" If one stands for an unknown outcome, first {}.", declare)
         raise DataError(
             f"The outcome {name!r} must be 0/1, True/False or yes/no, but it has the values ",
-            *(f"{listing(values, 12)}. Say which of them counts as yes, ", choose, "."),
-            *(unknown if len(values) > 2 else ()),
+            fill("{}. Say which of them counts as yes, {}.", listing(values, 12), choose),
+            unknown if len(values) > 2 else "",
         )
     return np.array(answers)[codes]
 
@@ -72,7 +72,7 @@ class Sample:
 
     @cached_property
     def positives(self) -> Array:
-        return np.bincount(self.groups.codes, self.y, len(self.groups.ids)).astype(int)
+        return self.groups.sums(self.y).astype(int)
 
     def magnitudes(self) -> Array:
         """How large each column's raw numbers are, counting 32-bit ones as larger still, since
@@ -94,6 +94,11 @@ class Sample:
         """How many disjoint discordant pairs these groups hold."""
         rarer = np.minimum(self.positives, self.groups.sizes - self.positives)
         return int(self.rows.weights[used] @ rarer[used])
+
+    def differences(self, first: Array, second: Array) -> tuple[Array, Array | None]:
+        """The design and the offset of some rows less those of others."""
+        x = np.array([difference(column[first], column[second]) for column in self.x.T]).T
+        return x, None if self.offset is None else self.offset[first] - self.offset[second]
 
     def set_means(self, x: Array) -> Array:
         """For each row, the mean of `x` over its group."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from .._common import Array, Data, Label, Missing, PerRow
+from .._common import Array, Data, Label, PerRow
 from ..exceptions import FormulaError, PairProbitError
 from . import suspects
 from .arrays import id_columns, named_columns, offset_factors
@@ -15,7 +15,7 @@ from .expressions import categorised, syntax
 from .factors import Factor
 from .formula import parse
 from .groups import PAIR
-from .rows import Rows, select_rows
+from .rows import Roles, Rows, select_rows
 from .sample import Sample, as_outcome
 from .scope import EvalEnv, Scope, namespace
 from .table import Table, with_gaps
@@ -59,20 +59,14 @@ def _coded_as_missing(factors: Sequence[Factor], rows: Rows) -> list[Warning]:
 def from_formula(
     formula: str,
     data: Data,
-    subset: PerRow | None = None,
-    *,
-    groups: PerRow | None = None,
-    treatment: Label = None,
-    freq_weights: PerRow | None = None,
-    missing: Missing = "drop",
+    roles: Roles = Roles(),
     eval_env: EvalEnv = 0,
-    offset: PerRow | None = None,
-    sample_weights: PerRow | None = None,
     largest: int = PAIR,
     conditional: bool = True,
 ) -> Sample:
     """With `conditional`, categories get a reference level whatever the intercept."""
     parts, table, names = parse(formula), Table(data), namespace(eval_env)
+    groups = roles.groups
     if parts.groups and groups is not None:
         raise FormulaError("Name the pair once: after a bar in the formula, or in groups=.")
     if not parts.groups and groups is None:
@@ -85,27 +79,19 @@ def from_formula(
     outcome = Factor.resolve(parts.outcome, table, names)
     factors = [Factor.resolve(code, table, names) for code in parts.factors]
     offsets = [Factor.resolve(code, table, names) for code in parts.offsets]
-    offsets += offset_factors(table, offset)
+    offsets += offset_factors(table, roles.offset)
     everything = [outcome, *factors, *offsets]
 
     def scope_of(owners: Sequence[Factor]) -> Scope:
         return Scope({name: names[name] for owner in owners for name in owner.borrowed})
 
-    rows = select_rows(
-        table,
-        ids,
-        _needs(everything, table, scope_of(everything)),
-        largest,
-        outcome=outcome.column,
-        subset=subset,
-        freq_weights=freq_weights,
-        sample_weights=sample_weights,
-        missing=missing,
-    )
+    needs = _needs(everything, table, scope_of(everything))
+    rows = select_rows(table, ids, needs, largest, roles, outcome.column)
     y = outcome.evaluate(rows.columns([outcome]), scope_of([outcome]), rows.repeats)
     y = as_outcome(outcome.vector(y, len(rows.kept)), parts.outcome)
     scope, intercept = scope_of(everything[1:]), conditional or parts.intercept
-    design, x, warnings = formula_design(parts, factors, offsets, rows, scope, treatment, intercept)
+    design, x, warnings = formula_design(parts, factors, rows, scope, roles.treatment, intercept)
+    design.offsets = offsets
     warnings += _coded_as_missing(everything, rows) + suspects.reversed_treatment(design)
     warnings += suspects.missing_ids(group_columns, ids, rows.groups)
     labels = str(outcome.column or parts.outcome), parts.intercept, group_columns, formula
@@ -144,17 +130,15 @@ def for_prediction(
     else:
         raise PairProbitError("This prediction compares members, so pass their ids in groups=.")
     factors = [*design.factors.values(), *design.offsets]
-    rows = select_rows(table, ids, _needs(factors, table, design.scope), largest, allow_none=True)
+    needs = _needs(factors, table, design.scope)
+    rows = select_rows(table, ids, needs, largest, Roles(), allow_none=True)
     if not rows.kept.size:
         return rows, np.empty((0, len(design.names))), None
     for factor in factors:
         if set(factor.borrowed) - {"np", "pd"}:
             _check_follows_rows(factor, rows, design.scope)
-    return (
-        rows,
-        design.matrix(design.encode(rows.columns(factors), len(rows.kept))),
-        design.offset(rows),
-    )
+    values = design.encode(rows.columns(factors), len(rows.kept))
+    return rows, design.matrix(values), design.offset(rows)
 
 
 def _check_follows_rows(factor: Factor, rows: Rows, scope: Scope) -> None:

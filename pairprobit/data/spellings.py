@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._common import Label, listing, nearest
-from .._notes import Note, Remedy
+from .._notes import Note, Remedy, for_shell
 from ..exceptions import FormulaError
 
 _BAR = "end the formula with a bar, as in 'y ~ treat + x | pair'"
@@ -62,9 +62,8 @@ _NAMES = {
 def check_syntax(formula: str) -> None:
     bare = _QUOTED.sub('""', formula)
     for pattern, advice in _SYNTAX.items():
-        if found := re.search(
-            pattern, formula if pattern.startswith("`") and "`" in bare else bare
-        ):
+        searched = formula if pattern.startswith("`") and "`" in bare else bare
+        if found := re.search(pattern, searched):
             raise FormulaError(found.expand(advice))
 
 
@@ -79,12 +78,8 @@ def for_column(name: Label, columns: Sequence[Label]) -> Note:
     ending = re.compile(rf"{re.escape(str(name))}(\d|[a-z]|[\W_]+[^\W_]{{1,10}})", re.IGNORECASE)
     suffixes = [found[1] for found in map(ending.fullmatch, map(str, columns)) if found]
     if len(suffixes) > 1:
-        wide = Remedy(
-            f"use wide_to_long(data, {suffixes}), or read_study with wide={suffixes}",
-            f'give --wide "{",".join(suffixes)}"'
-            if " " in "".join(suffixes)
-            else f"give --wide {','.join(suffixes)}",
-        )
+        call = f"use wide_to_long(data, {suffixes}), or read_study with wide={suffixes}"
+        wide = Remedy(call, f"give --wide {for_shell(','.join(suffixes))}")
         shown = listing(f"{name}{suffix}" for suffix in suffixes)
         return Note(f"There are {shown}: if each row is a whole pair, ", wide, ".")
     advice = for_name(name) or nearest(name, columns)

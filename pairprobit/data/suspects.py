@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, Label, listing, plural
-from .._notes import Remedy
+from .._notes import Remedy, fill, for_shell
 from ..exceptions import PairProbitWarning
 from .design import Design
 from .groups import Groups
@@ -78,11 +78,8 @@ def _codes_in(column: Column) -> list[Label]:
 
 def missing_codes(name: Label, column: Column, meant: Collection[object] = ()) -> list[Warning]:
     """A warning if the column seems to hold codes for missing, other than those `meant`."""
-    if (
-        column.dtype.kind not in "if"
-        or not isinstance(column, np.ndarray)
-        or np.isnan(column.min(initial=0))
-    ):
+    numbers = isinstance(column, np.ndarray) and column.dtype.kind in "if"
+    if not numbers or np.isnan(column.min(initial=0)):
         column = plain(column[~is_missing(column)])
     codes = [code for code in _codes_in(column) if code not in meant]
     if not codes:
@@ -90,16 +87,11 @@ def missing_codes(name: Label, column: Column, meant: Collection[object] = ()) -
     flag = f"{name}={','.join(map(str, codes))}"
     remedy = Remedy(
         f"set those to missing first, as read_study(missing={{{name!r}: {codes}}}) does",
-        f"give --missing {flag}"
-        if re.fullmatch(r"[\w.,=/-]+", flag)
-        else f'give --missing "{flag}"',
+        f"give --missing {for_shell(flag)}",
     )
     count = plural(pd.Series(column).isin(codes).sum(), "time")
-    message = (
-        f"{name!r} holds {listing(codes)} ({count}), taken as a real value. If it stands for "
-        "missing, "
-    )
-    return [PairProbitWarning(message, remedy, ".")]
+    message = f"{name!r} holds {listing(codes)} ({count}), taken as a real value. "
+    return [PairProbitWarning(message, fill("If it stands for missing, {}.", remedy))]
 
 
 def has_words(levels: list[Label]) -> bool:

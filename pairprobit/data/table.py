@@ -14,9 +14,8 @@ Column = Any  # a one-dimensional numpy array or pandas extension array
 
 YES_NO = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 
-_NUMBERS = {"integer": np.int64, "boolean": bool} | dict.fromkeys(
-    ["floating", "mixed-integer-float", "decimal"], float
-)
+_FLOATS = "floating", "mixed-integer-float", "decimal"
+_NUMBERS = {"integer": np.int64, "boolean": bool} | dict.fromkeys(_FLOATS, float)
 _WIDEST = {"i": np.int64, "u": np.int64, "b": bool}
 
 
@@ -90,8 +89,10 @@ def with_gaps(column: Column) -> Column:
     """As `plain`, for a column that may have missing values; in numbers they become NaN."""
     known = ~is_missing(column)
     values = plain(column[known])
-    if known.all() or (values.dtype.kind not in "ifb" and known.any()):
-        return values if known.all() else column
+    if known.all():
+        return values
+    if values.dtype.kind not in "ifb" and known.any():
+        return column
     numbers = np.full(len(column), np.nan)
     numbers[known] = values
     return numbers
@@ -152,9 +153,7 @@ class Table:
         if isinstance(name, tuple) and name not in self._columns:  # a column of a matrix
             matrix, j = name
             if matrix not in self._columns or name not in self.parts(matrix):
-                raise DataError(
-                    f"The data need {matrix!r}: a matrix as fitted, in a dict of columns."
-                )
+                raise DataError(f"The data need {matrix!r}: a matrix as fitted, in a dict.")
             return self._aligned(self._columns[matrix][:, j], f"Column {matrix!r}")
         if name not in self._columns:
             raise DataError(f"There is no column {name!r}. {nearest(name, self.names)}")

@@ -60,9 +60,8 @@ _BASES = patsy.bs, patsy.cr, patsy.cc, patsy.te
 
 def _apply(function: Transform, lesson: Lesson, *args: Data, **kwargs: Data) -> Data:
     if function in (patsy.center, patsy.standardize):
-        return _standardize(
-            lesson, *args, **{"rescale": False} if function is patsy.center else kwargs
-        )
+        options = {"rescale": False} if function is patsy.center else kwargs
+        return _standardize(lesson, *args, **options)
     learner = vars(function)["__patsy_stateful_transform__"]()
     if function not in _BASES:
         vars(learner).update(lesson.get("state", lesson))

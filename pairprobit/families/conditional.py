@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from .._common import Array, listing, plural
-from .._notes import FIRTH, TABLE, Note, interval
+from .._notes import CHECK_OUTCOME, FIRTH, Note, interval
 from ..data.groups import LARGEST_SET
 from ..data.sample import Sample
 from ..exceptions import DataError
@@ -23,7 +23,7 @@ from ..numerics.sets import SetLikelihood, Shape
 
 
 def _no_discordant(counts: SampleCounts, unit: str) -> DataError:
-    remedy = Note("Check the outcome and its cut-off; ", TABLE, " can still describe such pairs.")
+    remedy = CHECK_OUTCOME
     if counts.incomplete == counts.groups:
         remedy = Note("Check that the id is shared by the members who were matched.")
     return DataError(
@@ -63,38 +63,27 @@ class Conditional(Family):
         groups, leaders = members.groups, members.groups.leaders()
         x = difference(members.x, members.x[leaders])
         index, result = spec.index(params, x, members.offset), np.full(len(x), np.nan)
-        unknown = np.bincount(groups.codes, ~spec.basis.estimable(x), len(groups.ids))
+        unknown = groups.sums(~spec.basis.estimable(x))
         chosen = np.flatnonzero((groups.sizes > 1) & (unknown == 0))
         for _, rows in groups.members(chosen, groups.sizes[chosen]):
             result[rows] = self.lead(index[rows])
         return result
 
-    def notes(self, estimate: Estimate) -> list[Note]:
-        notes = super().notes(estimate)
+    def notes(self, estimate: Estimate) -> list[str]:
+        notes, few = super().notes(estimate), f"Too few discordant {self.unit}s for"
         if intervals.wald_is_doubtful(estimate) and estimate.spec.sampled:
-            notes.append(
-                Note(f"Too few discordant {self.unit}s for these intervals to be reliable.")
-            )
+            notes.append(f"{few} these intervals to be reliable.")
         elif intervals.wald_is_doubtful(estimate):
-            has_exact = estimate.recall("has exact", lambda: exact.offered(estimate))
-            notes.append(
-                Note(
-                    f"Too few discordant {self.unit}s for Wald intervals to be reliable. Use ",
-                    interval("profile"),
-                    Note(", ", interval("exact")) if has_exact else "",
-                    Note(" or ", FIRTH, ".") if self.has_information else ".",
-                )
-            )
+            use = Note(f"{few} Wald intervals to be reliable. Use ", interval("profile"))
+            if estimate.recall("has exact", lambda: exact.offered(estimate)):
+                use = Note(use, ", ", interval("exact"))
+            notes.append(Note(use, " or ", FIRTH, ".") if self.has_information else Note(use, "."))
         if intervals.default_method(estimate) == "profile":
-            notes.append(
-                Note("Intervals and p-values come from the penalised likelihood, not from z.")
-            )
+            notes.append("Intervals and p-values come from the penalised likelihood, not from z.")
         if separated := estimate.maximum.separated:
             notes.append(
-                Note(
-                    f"The data are separated by {listing(separated)}: only the penalty keeps the "
-                    "estimate finite, so rely on the interval's nearer limit."
-                )
+                f"The data are separated by {listing(separated)}: only the penalty keeps the "
+                "estimate finite, so rely on the interval's nearer limit."
             )
         return notes
 
@@ -106,11 +95,8 @@ class ConditionalPairs(Conditional):
         members = np.empty((len(sample.groups.ids), 2), dtype=np.intp)
         members.reshape(-1)[2 * sample.groups.codes + sample.y] = np.arange(len(sample.y))
         negative, positive = members.take(used, axis=0).T.copy()
-        rows = np.array([difference(column[positive], column[negative]) for column in sample.x.T])
-        offset = (
-            None if sample.offset is None else sample.offset[positive] - sample.offset[negative]
-        )
-        return BinaryLikelihood(rows.T, sample.weights[used], self.link, offset=offset)
+        rows, offset = sample.differences(positive, negative)
+        return BinaryLikelihood(rows, sample.weights[used], self.link, offset=offset)
 
     def lead(self, index: Array) -> Array:
         return index - index[:, ::-1]
@@ -120,13 +106,12 @@ class ConditionalSets(Conditional):
     """A ratio of two integrals over the set effect."""
 
     def likelihood(self, sample: Sample, used: Array) -> SetLikelihood:
-        x, kinds = sample.x, sample.groups.sizes[used] * LARGEST_SET + sample.positives[used]
+        kinds = sample.groups.sizes[used] * LARGEST_SET + sample.positives[used]
         shapes = sample.groups.members(used, kinds, sample.y)
         order = np.concatenate([members.ravel() for _, members in shapes])
         first = np.concatenate([np.repeat(m[:, 0], m.shape[1]) for _, m in shapes])
-        rows = np.array([difference(column[order], column[first]) for column in x.T]).T
+        rows, offset = sample.differences(order, first)
         layout = [Shape(units, m.shape[1], int(sample.y[m[0]].sum())) for units, m in shapes]
-        offset = None if sample.offset is None else sample.offset[order] - sample.offset[first]
         return SetLikelihood(rows, sample.weights[used], self.link, layout, offset=offset)
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, listing
-from .._notes import TABLE, Note
+from .._notes import CHECK_OUTCOME
 from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..exceptions import DataError, SeparationError
@@ -54,9 +54,8 @@ class RandomEffects(Family):
             )
         if not sample.discordant[used].any():
             raise SeparationError(
-                f"There are no discordant {self.unit}s, so sigma has no finite estimate. Check "
-                "the ",
-                *("outcome and its cut-off; ", TABLE, " can still describe such pairs."),
+                f"There are no discordant {self.unit}s, so sigma has no finite estimate. ",
+                CHECK_OUTCOME,
             )
         likelihood = self.likelihood(sample, used)
         sample, basis, warnings = choose_columns(sample, likelihood.rows, used, None, intercept)
@@ -74,26 +73,23 @@ class RandomEffects(Family):
         rows = with_constant(x, sample.intercept is not False)
         kind = NormalPairs if groups.sizes.max() <= PAIR else NormalSets
         offset = None if sample.offset is None else sample.offset[members]
-        return kind(
-            rows, weights[used], sample.y[members], units[groups.codes[members]], offset=offset
-        )
+        codes = units[groups.codes[members]]
+        return kind(rows, weights[used], sample.y[members], codes, offset=offset)
 
     def margin(self, spec: Spec, params: Array, members: Members) -> Array:
         index = spec.index(params, members.x, members.offset) / np.hypot(1, params[-1])
-        return np.where(
-            spec.basis.estimable(with_constant(members.x, spec.intercept)), index, np.nan
-        )
+        known = spec.basis.estimable(with_constant(members.x, spec.intercept))
+        return np.where(known, index, np.nan)
 
-    def notes(self, estimate: Estimate) -> list[Note]:
+    def notes(self, estimate: Estimate) -> list[str]:
         rho, _, low, high = pair_effect(estimate).loc["correlation"]
         note = f"Latent correlation {rho:.3f}, 95% interval {low:.3f} to {high:.3f}. "
         if estimate.spec.sampled:
-            return [Note(note, "With sampling weights, sigma has no p-value.")]
-        test = (
-            "The p-value of sigma is from the likelihood-ratio test of sigma = 0 with its boundary "
-            f"distribution (statistic {profile.sigma_test(estimate).statistic:.3f})."
-        )
-        return [Note(note, test)]
+            return [f"{note}With sampling weights, sigma has no p-value."]
+        return [
+            f"{note}The p-value of sigma is from the likelihood-ratio test of sigma = 0 with its "
+            f"boundary distribution (statistic {profile.sigma_test(estimate).statistic:.3f})."
+        ]
 
 
 _SCALE = "Coefficients are on the probit scale within a {}, whose effect is taken as normal."

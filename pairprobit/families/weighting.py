@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, listing, plural
-from .._notes import TABLE, Note
+from .._notes import TABLE, fill
 from ..data.sample import Sample
 from ..exceptions import (
     DataError,
@@ -27,6 +27,7 @@ from ..inference.records import SampleCounts
 from ..numerics.likelihood import Likelihood
 from ..numerics.links import LOGISTIC
 from . import propensity
+from .propensity import PURPOSE
 
 _NAMES = ["ATE", "POM0", "POM1"]
 _FROM_MEANS = np.array([[-1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
@@ -89,10 +90,8 @@ def _outcome_model(problem: Problem) -> _OutcomeModel:
     sample, count = problem.sample, len(problem.used)
     members = propensity.by_arm(sample, np.arange(len(sample.y))).ravel()  # controls, then treated
     means = sample.set_means(sample.x[:, sample.design.covariates])
-    shared, weights = (
-        np.hstack([pooled.traits(sample), means])[members],
-        np.tile(problem.weights, 2),
-    )
+    shared = np.hstack([pooled.traits(sample), means])[members]
+    weights = np.tile(problem.weights, 2)
     fit = pooled.regress(sample.x[members], shared, sample.y[members], weights, LOGISTIC)
     # The axes are the arm imagined, the arm received, the pair and the column.
     rows = np.array([fit.rows(x[members]) for x in sample.counterfactual("augmented=True")])
@@ -100,9 +99,8 @@ def _outcome_model(problem: Problem) -> _OutcomeModel:
     risks = LOGISTIC.cdf(rows @ fit.theta)
     slopes, same = rows * (risks * (1 - risks))[..., None], ([0, 1], [0, 1])
     effects = fit.effects[:count] + fit.effects[count:]
-    return _OutcomeModel(
-        risks[same].T, risks.mean(axis=1).T, slopes[same], slopes.mean(axis=1), effects
-    )
+    average, average_slopes = risks.mean(axis=1).T, slopes.mean(axis=1)
+    return _OutcomeModel(risks[same].T, average, slopes[same], average_slopes, effects)
 
 
 class Weighting(Family):
@@ -117,16 +115,14 @@ class Weighting(Family):
 
     def pose(self, sample: Sample) -> Problem:
         if sample.offset is not None:
-            raise UnsupportedError(
-                "Inverse probability weighting has no index to offset. Leave it out."
-            )
-        used = sample.treated_pairs(propensity.PURPOSE)[0]
+            raise UnsupportedError(f"{PURPOSE} has no index to offset. Leave it out.")
+        used = sample.treated_pairs(PURPOSE)[0]
         counts = SampleCounts.of(sample, used)
         counts = replace(counts, same_treatment=counts.groups - counts.incomplete - counts.used)
         if not sample.discordant[used].any():
             raise DataError(
-                "There are no discordant pairs, so the effect has no standard error. Check the ",
-                *("outcome; ", TABLE, " gives an interval for such data."),
+                "There are no discordant pairs, so the effect has no standard error. ",
+                fill("Check the outcome; {} gives an interval for such data.", TABLE),
             )
         warnings = same_treatment_warning(counts.same_treatment)
         if sample.design.interactions:
@@ -142,9 +138,7 @@ class Weighting(Family):
         return propensity.likelihood(sample, used)
 
     def margin(self, spec: Spec, params: Array, members: Members) -> NoReturn:
-        raise UnsupportedError(
-            "Inverse probability weighting has no model of the outcome to predict from."
-        )
+        raise UnsupportedError(f"{PURPOSE} has no model of the outcome to predict from.")
 
     def check(self, options: FitOptions) -> None:
         super().check(options)
@@ -172,9 +166,8 @@ class Weighting(Family):
         residuals = weighted - np.outer(size, means)
         # The derivative of 1/chance in the logit's coefficients is −score/chance.
         sensitivity = (scores.T * weights) @ (residuals if options.normalize else weighted)
-        effects = (residuals - scores @ np.linalg.solve(information, sensitivity)) / (
-            weights @ size
-        )
+        effects = residuals - scores @ np.linalg.solve(information, sensitivity)
+        effects /= weights @ size
         if model is not None:  # the means so far are those of its residuals
             shares, pulls = weights / weights.sum(), weights / chance / (weights @ size)
             predicted = shares @ model.average
@@ -202,10 +195,8 @@ class Weighting(Family):
             warnings.append(InferenceWarning(message))
         warnings += covariance.warnings(problem.spec)
         memo = {"effective pairs": effective, "propensity": kind}
-        lasting = options.lasting()
-        return Estimate(
-            problem.spec, problem, lasting, params, cov, covariance, warnings, None, memo
-        )
+        found = params, cov, covariance, warnings
+        return Estimate(problem.spec, problem, options.lasting(), *found, memo=memo)
 
     def facts(self, estimate: Estimate) -> dict[str, str]:
         largest = balance(estimate).abs().max()
@@ -218,18 +209,15 @@ class Weighting(Family):
             **{f"Imbalance {k}": "-" if np.isnan(v) else f"{v:.3f}" for k, v in largest.items()},
         }
 
-    def notes(self, estimate: Estimate) -> list[Note]:
-        note = Note("Imbalance is the largest standardised difference in a covariate's mean.")
-        notes = [note] if estimate.spec.design.covariates else []
+    def notes(self, estimate: Estimate) -> list[str]:
+        notes = []
+        if estimate.spec.design.covariates:
+            notes.append("Imbalance is the largest standardised difference in a covariate's mean.")
         if estimate.options.augmented:
-            notes.append(
-                Note("The estimate holds if the propensity or the outcome model is right.")
-            )
+            notes.append("The estimate holds if the propensity or the outcome model is right.")
         return notes
 
 
-IPW = Weighting(
-    "PairedIPW",
-    "ATE is a difference of probabilities, POM1 (all treated) less POM0 (none treated).",
-    LOGISTIC,
-)
+_SCALE = "ATE is a difference of probabilities, POM1 (all treated) less POM0 (none treated)."
+
+IPW = Weighting("PairedIPW", _SCALE, LOGISTIC)

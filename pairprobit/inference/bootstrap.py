@@ -27,16 +27,11 @@ def refit(estimate: Estimate, weights: Array, options: FitOptions) -> Array:
 
 
 def refits(
-    estimate: Estimate,
-    weights: Iterable[Array],
-    count: int,
-    options: FitOptions,
-    n_jobs: int | None,
+    fit: Estimate, weights: Iterable[Array], count: int, options: FitOptions, n_jobs: int | None
 ) -> Array:
     """A row of `refit` for each of `count` weightings."""
-    task = partial(refit, estimate, options=options)
-    draws = list(in_parallel(task, weights, count, n_jobs, "fit"))
-    return np.reshape(draws, (count, len(estimate.params)))
+    draws = in_parallel(partial(refit, fit, options=options), weights, count, n_jobs, bar=None)
+    return np.reshape(list(draws), (count, len(fit.params)))
 
 
 def _resampled_weights(estimate: Estimate, count: int, seed: Seed) -> Iterator[Array]:

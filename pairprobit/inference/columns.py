@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array, listing
-from .._notes import model, option
+from .._notes import fill, model, option
 from ..data.design import Design
 from ..data.sample import Sample
 from ..exceptions import DataError, DroppedColumnWarning
@@ -38,10 +38,9 @@ def _reason(sample: Sample, j: int, used: Array, flat: bool, unit: str | None) -
     if not flat:
         reference = design.reference_level(term)
         if reference and sample.x[informative][:, term.columns].any(axis=1).all():
-            return (
-                f"takes the place of the reference level {listing(reference)}, which is in no "
-                + (f"discordant {unit}" if unit else "row")
-            )
+            where = f"discordant {unit}" if unit else "row"
+            level = listing(reference)
+            return f"takes the place of the reference level {level}, which is in no {where}"
         within = f" within discordant {unit}s" if unit else ""
         return f"is collinear with other columns{within}"
     column = sample.x[:, j]
@@ -67,11 +66,11 @@ def _with_treatment(sample: Sample, reasons: dict[int, str], unit: str | None) -
         reasons[design.treatment.columns[-1]] += f", so the treatment is {heirs[0].name!r}"
         return replace(sample, design=replace(design, treatment=heirs[0], two_values=None))
     heckman = model("heckman" if unit == "pair" else "set-heckman")
-    fixed = " Only ", heckman, f" can use a treatment that is fixed for a {unit}."
+    fixed = fill(" Only {} can use a treatment that is fixed for a {}.", heckman, unit)
     raise DataError(
         f"The treatment's effect cannot be estimated: {reasons[design.treatment.columns[0]]}. ",
-        *("Check the column, or name another term in ", option("treatment"), "."),
-        *(fixed if unit else ()),
+        fill("Check the column, or name another term in {}.", option("treatment")),
+        fixed if unit else "",
     )
 
 

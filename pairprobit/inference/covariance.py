@@ -7,7 +7,7 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from .._common import Array, check_choice, listing, plural
-from .._notes import CLUSTER, SAMPLING, Note, Remedy, option
+from .._notes import CLUSTER, COV_TYPE, SAMPLING, Note, fill, option
 from ..data.groups import number
 from ..data.sample import Sample
 from ..exceptions import DataError, InferenceWarning, PairProbitError, UnsupportedError
@@ -39,7 +39,7 @@ class Covariance:
     def check(cov_type: str, cov_kwds: CovKwds | None) -> CovType:
         """The type as it is spelled here, once sure that the keywords suit it."""
         kind = next((k for k in _DESCRIPTIONS if k.lower() == str(cov_type).lower()), cov_type)
-        check_choice(Remedy("cov_type", "--cov-type"), kind, _DESCRIPTIONS)
+        check_choice(COV_TYPE, kind, _DESCRIPTIONS)
         if not isinstance(cov_kwds, Mapping | None):
             raise PairProbitError("cov_kwds must be a dict, such as {'groups': 'column name'}.")
         keywords = cov_kwds or {}
@@ -50,33 +50,27 @@ class Covariance:
                 "cov_type='cluster' takes any: 'groups' and 'use_correction'."
             )
         if kind == "cluster" and keywords.get("groups") is None:
-            raise PairProbitError(option("cov_type", "cluster"), " needs ", CLUSTER, ".")
+            raise PairProbitError(fill("{} needs {}.", option("cov_type", "cluster"), CLUSTER))
         return cast(CovType, kind)
 
     @classmethod
     def requested(cls, problem: Problem, cov_type: str, cov_kwds: CovKwds | None) -> "Covariance":
         kind, family = cls.check(cov_type, cov_kwds), problem.spec.family
+        asked = option("cov_type", kind)
         if kind == "expected" and not family.has_information:
-            raise UnsupportedError(
-                *(f"{family.name} does not compute ", option("cov_type", kind)),
-                ". Choose from 'nonrobust', 'HC0', 'cluster'.",
-            )
+            message = "{} does not compute {}. Choose from 'nonrobust', 'HC0', 'cluster'."
+            raise UnsupportedError(fill(message, family.name, asked))
         if kind == "expected" and problem.spec.sampled:
-            raise UnsupportedError(
-                "With ",
-                SAMPLING,
-                " errors are a sandwich. Leave out ",
-                option("cov_type", kind),
-                ".",
-            )
+            message = "With {} errors are a sandwich. Leave out {}."
+            raise UnsupportedError(fill(message, SAMPLING, asked))
         if not cov_kwds:
             chosen = cls("HC0" if problem.spec.sampled and kind == "nonrobust" else kind)
             sets = problem.spec.counts.used
             if chosen.robust and family.unit == "set" and sets <= max(len(problem.spec.names), 4):
                 raise UnsupportedError(
                     f"Sandwich errors measure the spread between sets, and {plural(sets, 'set')} "
-                    "cannot show it. Fit without ",
-                    *(Remedy("cov_type", "--cov-type"), " and ", SAMPLING, "."),
+                    "cannot show it. ",
+                    fill("Fit without {} and {}.", COV_TYPE, SAMPLING),
                 )
             return chosen
         rows = problem.sample.rows

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._common import Array, nearest
+from .._notes import interval
 from ..data.sample import Sample
 from ..exceptions import PairProbitError, UnsupportedError
 from ..numerics.newton import Objective, Optimum
@@ -42,9 +43,8 @@ class FitOptions:
 
     def lasting(self) -> "FitOptions":
         """Those that a refit should repeat."""
-        return replace(
-            self, start_params=None, disp=False, callback=None, cov_type="nonrobust", cov_kwds=None
-        )
+        quiet = replace(self, disp=False, callback=None)
+        return replace(quiet, start_params=None, cov_type="nonrobust", cov_kwds=None)
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,7 @@ class Estimate:
     @property
     def maximum(self) -> Maximum:
         if self.found is None:
-            raise UnsupportedError(
-                f"{self.spec.family.name} has no likelihood. Use Wald inference."
-            )
+            raise UnsupportedError("This estimator has no likelihood. Use ", interval("wald"), ".")
         return self.found
 
     @property
@@ -146,10 +144,8 @@ class Estimate:
         return self.spec.treatment[0] if param is None else self.positions([param])[0]
 
     def without_data(self) -> "Estimate":
-        spec, covariance = (
-            self.spec.without_data(self.sample),
-            replace(self.covariance, source=None),
-        )
+        spec = self.spec.without_data(self.sample)
+        covariance = replace(self.covariance, source=None)
         return replace(self, spec=spec, data=None, covariance=covariance, memo=dict(self.memo))
 
 

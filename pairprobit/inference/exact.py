@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._notes import interval
+from .._notes import fill, interval
 from ..exceptions import UnsupportedError
 from ..numerics.binomial import exact_lower, exact_pvalue
 from ..numerics.hypergeometric import Strata
@@ -31,18 +31,16 @@ def offered(estimate: Estimate) -> bool:
     spec = estimate.spec
     if len(spec.names) > 1 or spec.design.offsets:
         return False
-    set_logit = spec.family.unit == "set" and spec.family.odds
-    binary = set_logit and estimate.recall(
-        "binary", lambda: bool(estimate.data and estimate.sample.binary)
-    )
-    return bool(binary or split(estimate))
+    if spec.family.unit == "set" and spec.family.odds:
+        return estimate.recall("binary", lambda: bool(estimate.data and estimate.sample.binary))
+    return bool(split(estimate))
 
 
 def _require(estimate: Estimate) -> None:
     if not offered(estimate):
         raise UnsupportedError(
             "An exact interval needs a conditional pair model or set logit whose only term is a ",
-            *("binary treatment. Use ", interval("profile"), " for a likelihood model."),
+            fill("binary treatment. Use {} for a likelihood model.", interval("profile")),
         )
     profile.require_likelihood(estimate, "An exact interval")
 
@@ -50,11 +48,7 @@ def _require(estimate: Estimate) -> None:
 def _strata(estimate: Estimate) -> Strata:
     sample, used, copies = estimate.sample, estimate.problem.used, estimate.problem.frequencies
     treated = sample.treated("An exact interval")
-    by_set = (
-        np.bincount(sample.groups.codes, v, len(sample.groups.ids))
-        for v in (treated, treated & sample.y)
-    )
-    exposed, both = (values[used] for values in by_set)
+    exposed, both = (sample.groups.sums(values)[used] for values in (treated, treated & sample.y))
     margins = np.column_stack([sample.groups.sizes[used], exposed, sample.positives[used]])
     kinds, place = np.unique(margins, axis=0, return_inverse=True)
     counted = np.column_stack([kinds, np.bincount(place.ravel(), copies)])

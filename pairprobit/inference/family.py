@@ -7,7 +7,7 @@ from numbers import Real
 from typing import ClassVar, get_args
 
 from .._common import Array, check_choice, plural
-from .._notes import FIRTH, Note, model
+from .._notes import FIRTH, Note, fill, model
 from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..exceptions import PairProbitError, UnsupportedError
@@ -16,6 +16,8 @@ from ..numerics.links import Link
 from .estimate import Estimate, FitOptions, Method
 from .fitting import maximum_likelihood
 from .problem import Members, Problem, Spec
+
+_PENALISED = "probit", "logit", "set-logit"
 
 
 def set_shapes(estimate: Estimate) -> tuple[int, int, int]:
@@ -68,11 +70,10 @@ class Family(ABC):
     @property
     def separation_remedy(self) -> Note:
         if self.has_information:
-            return Note(
-                "Use ", FIRTH, " for a finite estimate and interval, or drop or coarsen the term."
-            )
+            remedy = "Use {} for a finite estimate and interval, or drop or coarsen the term."
+            return fill(remedy, FIRTH)
         other = model("probit" if self.unit == "pair" else "set-logit")
-        return Note("Drop or coarsen a term, or use ", other, " with ", FIRTH, ".")
+        return fill("Drop or coarsen a term, or use {} with {}.", other, FIRTH)
 
     @abstractmethod
     def pose(self, sample: Sample) -> Problem:
@@ -99,15 +100,7 @@ class Family(ABC):
             raise PairProbitError(f"tol must be a positive number, not {options.tol!r}.")
         if options.firth and not self.has_information:
             raise UnsupportedError(
-                *(
-                    FIRTH,
-                    " is only for ",
-                    model("probit"),
-                    ", ",
-                    model("logit"),
-                    " and ",
-                    model("set-logit"),
-                ),
+                fill("{} is only for {}, {} and {}", FIRTH, *map(model, _PENALISED)),
                 ": the penalty needs the expected information, which the others do not have.",
             )
 
@@ -125,14 +118,10 @@ class Family(ABC):
         low, high, _ = set_shapes(estimate)
         return {"Set sizes": f"{low:,}" if low == high else f"{low:,} to {high:,}"}
 
-    def notes(self, estimate: Estimate) -> list[Note]:
+    def notes(self, estimate: Estimate) -> list[str]:
         """Its own remarks for the foot of the summary."""
         if self.unit == "pair" or not (several := set_shapes(estimate)[2]):
             return []
-        return [
-            Note(
-                f"{plural(several, 'set')} {'has' if several == 1 else 'have'} several positives. "
-                "If each set should have one case, its id may repeat across sites: write '| "
-                "site:set'."
-            )
-        ]
+        count = f"{plural(several, 'set')} {'has' if several == 1 else 'have'} several positives."
+        advice = "If each set should have one case, its id may repeat across sites: write"
+        return [f"{count} {advice} '| site:set'."]

@@ -1,6 +1,7 @@
 """Maximum likelihood: existence, the search, and the covariance."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +10,7 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from .._common import Array, listing, plural, whole_number
-from .._notes import FIRTH, SAMPLING, Note
+from .._notes import FIRTH, SAMPLING, Note, fill
 from ..exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -28,9 +29,9 @@ _FEW_UNITS = 2000
 
 
 def checked_params(spec: Spec, params: Params, name: str = "params") -> Array:
-    if isinstance(params, dict | pd.Series) and set(params.keys()) == set(spec.names):
+    if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(spec.names):
         params = [params[label] for label in spec.names]
-    values = np.atleast_1d(np.asarray([] if isinstance(params, dict) else params))
+    values = np.atleast_1d(np.asarray([] if isinstance(params, Mapping) else params))
     values = values.astype(float) if values.dtype.kind in "iufb" else np.zeros(0)
     if values.shape != (len(spec.names),) or not np.isfinite(values).all():
         raise PairProbitError(
@@ -46,10 +47,12 @@ def _delegate(objective: Objective, start: Array, spec: Spec, options: FitOption
         lambda theta, part=part: objective(theta)[part] / spec.counts.used for part in range(3)
     )
     extra: dict[str, object] = {"niter": 5, "seed": 0} if options.method == "basinhopping" else {}
-    if (callback := options.callback) is not None:
-        extra["callback"] = lambda theta, *_: (
-            callback(spec.transform @ np.atleast_1d(theta)) and None
-        )
+
+    def report(theta: Array, *_: object) -> None:
+        if options.callback is not None:
+            options.callback(spec.transform @ np.atleast_1d(theta))
+
+    extra["callback"] = report
     steps = 2000 if options.maxiter is None else int(options.maxiter)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Newton's method judges convergence afterwards
@@ -95,13 +98,8 @@ def _climb(problem: Problem, start: Array, pilot: Optimum | None, options: FitOp
     objective = working.penalised if options.firth else working
     watched = options.disp or options.callback is not None or options.tol is not None
     plain = options.start_params is None and options.method == "newton" and not watched
-    if (
-        pilot
-        and plain
-        and objective is working.guide
-        and pilot.converged
-        and pilot.iterations <= steps
-    ):
+    finished = pilot and pilot.converged and pilot.iterations <= steps
+    if pilot and finished and plain and objective is working.guide:
         return pilot
     if options.start_params is not None:
         given = checked_params(spec, options.start_params, "start_params")
@@ -154,7 +152,7 @@ def maximum_likelihood(problem: Problem, options: FitOptions) -> Estimate:
     covariance = Covariance.requested(problem, options.cov_type, options.cov_kwds)
     if firth and spec.sampled:
         raise UnsupportedError(
-            *(FIRTH, " does not go with ", SAMPLING),
+            fill("{} does not go with {}", FIRTH, SAMPLING),
             ", since the penalty's pull would depend on their scale. Leave one out.",
         )
     start, pilot, separated = _head_start(problem), None, []

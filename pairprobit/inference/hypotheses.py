@@ -111,10 +111,8 @@ def term_table(
 ) -> WaldTestResults:
     """χ² tests, or given `df_denom`, F tests."""
     values, df = np.transpose([spread.wald(m, m @ params - target) for _, m, target in tests])
-    table = pd.DataFrame(
-        {"statistic": values, "pvalue": stats.chi2.sf(values, df)}, [t[0] for t in tests]
-    )
-    table["df_constraint"] = df.astype(int)
+    columns = {"statistic": values, "pvalue": stats.chi2.sf(values, df), "df_constraint": df}
+    table = pd.DataFrame(columns, [name for name, *_ in tests]).astype({"df_constraint": int})
     if df_denom is None:
         return WaldTestResults(None, "chi2", None, table=table)
     table = table.assign(statistic=values / df, pvalue=stats.f.sf(values / df, df, df_denom))

@@ -65,19 +65,15 @@ def _residuals(estimate: Estimate) -> pd.DataFrame:
         step = 1e-4 * np.linalg.norm(estimate.spec.transform[j]) * np.eye(len(estimate.params))[j]
         down, up = (problem.natural.units(estimate.params + s)[1][:, j] for s in (-step, step))
         spread = np.sqrt(np.maximum(down - up, 0) / (2 * step[j]))
-        columns |= {
-            "resid": scores[:, j],
-            "resid_pearson": scores[:, j] / np.where(spread, spread, 1),
-        }
+        columns["resid"] = scores[:, j]
+        columns["resid_pearson"] = scores[:, j] / np.where(spread, spread, 1)
     return pd.DataFrame(columns, problem.ids)
 
 
 def pair_residuals(estimate: Estimate) -> pd.DataFrame:
     if estimate.spec.family.unit != "pair":
-        raise UnsupportedError(
-            "A set has no single residual. Compare predict() with the outcomes, or use "
-            "get_influence()."
-        )
+        advice = "Compare predict() with the outcomes, or use get_influence()."
+        raise UnsupportedError(f"A set has no single residual. {advice}")
     return _residuals(estimate)
 
 

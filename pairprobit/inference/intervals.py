@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from .._common import Array, check_choice, check_fraction
-from .._notes import model
+from .._notes import fill, model
 from ..exceptions import UnsupportedError
 from ..numerics.links import critical_value
 from . import exact, profile
@@ -96,13 +96,8 @@ def table(
     if odds_ratios and not estimate.spec.family.odds:
         raise UnsupportedError(
             f"The estimates of {estimate.spec.family.name} are not log odds ratios, so their ",
-            *(
-                "exponentials are not odds ratios. Fit ",
-                model("logit"),
-                " or ",
-                model("set-logit"),
-                ".",
-            ),
+            "exponentials are not odds ratios. ",
+            fill("Fit {} or {}.", model("logit"), model("set-logit")),
         )
     limits, values, errors = conf_int(estimate, alpha, method=method), estimate.params, estimate.bse
     columns = [*COLUMNS, "pvalue"]

@@ -15,7 +15,7 @@ from ..exceptions import SeparationError, UnsupportedError
 from ..numerics.basis import Basis, find_basis, magnitudes
 from ..numerics.likelihood import BinaryLikelihood
 from ..numerics.links import Link
-from ..numerics.newton import maximise
+from ..numerics.newton import Optimum, maximise
 from .problem import with_constant
 
 
@@ -48,12 +48,18 @@ class Pooled:
         return self.basis.apply(with_constant(np.hstack([x, self.shared]), True))
 
 
-def regress(x: Array, shared: Array, y: Array, weights: Array, link: Link) -> Pooled:
-    rows = with_constant(np.hstack([x, shared]), True)
-    basis = find_basis(rows, np.append(0, magnitudes(rows[:, 1:])), intercept=True)
+def climb(
+    x: Array, y: Array, weights: Array, link: Link
+) -> tuple[Basis, BinaryLikelihood, Optimum]:
+    """With an intercept. Under separation the risks have limits, and so are still found."""
+    rows = with_constant(x, True)
+    basis = find_basis(rows, np.append(0, magnitudes(x)), intercept=True)
     likelihood = BinaryLikelihood(basis.apply(rows) * (2.0 * y - 1)[:, None], weights, link)
-    # Under separation the risks have limits though the coefficients do not, and so are still found.
-    found = maximise(likelihood, np.zeros(len(basis.kept)), value_only=True)
+    return basis, likelihood, maximise(likelihood, np.zeros(len(basis.kept)), value_only=True)
+
+
+def regress(x: Array, shared: Array, y: Array, weights: Array, link: Link) -> Pooled:
+    basis, likelihood, found = climb(np.hstack([x, shared]), y, weights, link)
     if not found.converged or found.value > -1e-6:
         raise SeparationError(
             "The risks cannot be estimated, because the terms and their means predict every "

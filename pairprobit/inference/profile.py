@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._common import Array
-from .._notes import SAMPLING, Remedy, interval, option
+from .._notes import COV_TYPE, SAMPLING, fill, interval, option
 from ..exceptions import PairProbitError, UnsupportedError
 from ..numerics.links import critical_value
 from ..numerics.newton import Objective, Optimum, maximise
@@ -27,25 +27,21 @@ _PLATEAU = 100
 
 def refuse_sampled(estimate: Estimate, what: str) -> None:
     if estimate.spec.sampled:
-        raise UnsupportedError(
-            f"{what} does not hold with ",
-            SAMPLING,
-            ", which leave no true likelihood. Use Wald inference.",
-        )
+        message = "{} does not hold with {}, which leave no true likelihood. Use Wald inference."
+        raise UnsupportedError(fill(message, what, SAMPLING))
 
 
 def require_likelihood(estimate: Estimate, what: str) -> None:
     """Refuse inference from the likelihood itself when it would mislead."""
-    if estimate.found is None:
-        raise UnsupportedError("This estimator has no likelihood. Use ", interval("wald"), ".")
+    converged = estimate.maximum.peak.converged  # which refuses an estimator with no likelihood
     refuse_sampled(estimate, what)
     if estimate.covariance.robust:
         raise UnsupportedError(
-            *(f"{what} would ignore ", option("cov_type", estimate.covariance.kind)),
+            fill("{} would ignore {}", what, option("cov_type", estimate.covariance.kind)),
             ", since it takes the model as true and the pairs as independent. Use Wald inference, ",
-            *("or fit without ", Remedy("cov_type", "--cov-type"), "."),
+            fill("or fit without {}.", COV_TYPE),
         )
-    if not estimate.converged:
+    if not converged:
         raise UnsupportedError(f"{what} needs a fit that converged. Raise maxiter.")
 
 
@@ -161,9 +157,8 @@ def _under(estimate: Estimate, hypothesis: Hypothesis | Estimate, what: str) -> 
         return _restricted(estimate, matrix, np.zeros(len(matrix))), len(matrix)
     matrix, target = constraints(hypothesis, spec.names, spec.terms)
     if matrix[:, spec.coefficients :].any():
-        raise UnsupportedError(
-            "For sigma, use sigma_test or ", interval("profile"), ", which allow for its boundary."
-        )
+        message = "For sigma, use sigma_test or {}, which allow for its boundary."
+        raise UnsupportedError(fill(message, interval("profile")))
     axes, target = independent(matrix @ spec.transform, target)
     if len(axes) < len(matrix):
         raise PairProbitError("Some of the restrictions repeat others. Leave those out.")

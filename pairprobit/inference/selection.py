@@ -5,23 +5,15 @@ from scipy import special
 
 from .._common import Array
 from ..data.sample import Sample
-from ..numerics.basis import find_basis, magnitudes
-from ..numerics.likelihood import BinaryLikelihood
 from ..numerics.links import LOGISTIC
-from ..numerics.newton import maximise
-from .problem import with_constant
+from . import pooled
 
 
 def _concordance(sample: Sample) -> Array:
     """Each group's chance of one outcome throughout, if its members were unrelated given x."""
-    rows, codes = with_constant(sample.x, True), sample.groups.codes
-    rows = find_basis(rows, np.append(0, magnitudes(sample.x)), intercept=True).apply(rows)
-    logit = BinaryLikelihood(rows * (2.0 * sample.y - 1)[:, None], sample.rows.repeats, LOGISTIC)
-    index = rows @ maximise(logit, np.zeros(rows.shape[1]), 15, value_only=True).theta
-    logs = (
-        np.bincount(codes, special.log_expit(v), len(sample.groups.ids)) for v in (index, -index)
-    )
-    return np.exp(np.logaddexp(*logs))
+    _, logit, found = pooled.climb(sample.x, sample.y, sample.rows.repeats, LOGISTIC)
+    index = logit.index(found.theta) * (2.0 * sample.y - 1)
+    return np.exp([sample.groups.sums(special.log_expit(v)) for v in (index, -index)]).sum(axis=0)
 
 
 def sampled_on_outcome(sample: Sample) -> bool:
@@ -33,9 +25,8 @@ def sampled_on_outcome(sample: Sample) -> bool:
     whole = (sample.groups.sizes > 1) & (sample.rows.weights > 0)
     if sample.rows.damaged is not None:
         whole[sample.rows.damaged] = False
-    sizes, positives, weights = (
-        v[whole] for v in (sample.groups.sizes, sample.positives, sample.rows.weights)
-    )
+    sizes, positives = sample.groups.sizes[whole], sample.positives[whole]
+    weights = sample.rows.weights[whole]
     if not whole.any() or (positives == 1).all():
         return bool(whole.any())
     seen, risk = weights @ ~sample.discordant[whole], weights @ positives / (weights @ sizes)

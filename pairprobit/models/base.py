@@ -10,6 +10,7 @@ from .._common import Array, Data, Label, Missing, PerRow, listing, warn
 from .._saving import Saved
 from ..data import arrays, sources
 from ..data.groups import PAIR
+from ..data.rows import Roles
 from ..data.sample import Sample
 from ..data.scope import EvalEnv
 from ..exceptions import PairProbitError, UnsupportedError
@@ -54,18 +55,8 @@ class Model(Saved):
         sample_weights: PerRow | None = None,
         **options: Any,
     ) -> None:
-        sample = arrays.from_arrays(
-            endog,
-            exog,
-            groups,
-            treatment=treatment,
-            freq_weights=freq_weights,
-            missing=missing,
-            offset=offset,
-            sample_weights=sample_weights,
-            largest=self._family.largest,
-        )
-        self._pose(sample, options)
+        roles = Roles(groups, treatment, freq_weights, missing, offset, sample_weights)
+        self._pose(arrays.from_arrays(endog, exog, roles, self._family.largest), options)
 
     @classmethod
     def from_formula(
@@ -114,21 +105,9 @@ class Model(Saved):
         **options
             The model's own keywords, which its class documents.
         """
-        sample = sources.from_formula(
-            formula,
-            data,
-            subset,
-            groups=groups,
-            treatment=treatment,
-            freq_weights=freq_weights,
-            missing=missing,
-            eval_env=eval_env,
-            offset=offset,
-            sample_weights=sample_weights,
-            largest=cls._family.largest,
-            conditional=cls._family.conditional,
-        )
-        return cls._of(sample, options)
+        roles = Roles(groups, treatment, freq_weights, missing, offset, sample_weights, subset)
+        kind = cls._family.largest, cls._family.conditional
+        return cls._of(sources.from_formula(formula, data, roles, eval_env, *kind), options)
 
     @classmethod
     def from_counts(
@@ -171,17 +150,8 @@ class Model(Saved):
             What to do with a member who has a missing value.
         """
         cls._pairs_only("from_wide", "it has room for two members only")
-        sample = arrays.from_wide(
-            y_a,
-            y_b,
-            d,
-            x_a,
-            x_b,
-            freq_weights=freq_weights,
-            missing=missing,
-            sample_weights=sample_weights,
-        )
-        return cls._of(sample, options)
+        roles = Roles(freq_weights=freq_weights, missing=missing, sample_weights=sample_weights)
+        return cls._of(arrays.from_wide(y_a, y_b, d, x_a, x_b, roles), options)
 
     @classmethod
     def _pairs_only(cls, what: str, reason: str) -> None:

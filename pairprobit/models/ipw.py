@@ -67,9 +67,7 @@ class PairedIPW(Model):
         sample: Sample, member: PerRow | None = None, propensity: PerRow | None = None
     ) -> Sample:
         if member is not None and propensity is not None:
-            raise PairProbitError(
-                "Give member= to estimate the propensity, or propensity=, not both."
-            )
+            raise PairProbitError("Give member= (to estimate it) or propensity=, not both.")
         if propensity is not None:
             return assignment.with_known(sample, propensity)
         return sample if member is None else assignment.with_members(sample, member)

@@ -156,19 +156,12 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         offset : str or array_like, optional
             That of the new rows, if the fit's was given as an array.
         """
-        return self._request(exog, transform, which, groups, offset).predict(self._estimate.params)
+        return self._request(transform, exog, which, groups, offset).predict(self._estimate.params)
 
-    def _request(
-        self,
-        exog: Data,
-        transform: bool,
-        which: Which,
-        groups: PerRow | None,
-        offset: PerRow | None,
-    ) -> Request:
+    def _request(self, transform: bool, exog: Data, which: Which, *given: PerRow | None) -> Request:
         if transform is not True:
             raise UnsupportedError("Pass the variables as they were fitted, with transform=True.")
-        return Request.of(self._estimate.spec, self._estimate.data, exog, which, groups, offset)
+        return Request.of(self._estimate.spec, self._estimate.data, exog, which, *given)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -187,7 +180,7 @@ class LikelihoodResults(Results, GenericLikelihoodModelResults):
         absolute = which == "mean" and not self._estimate.spec.family.conditional
         if absolute and looks_case_control(self._estimate):
             warn(InferenceWarning(CASE_CONTROL))
-        return Prediction(self._estimate, self._request(exog, transform, which, groups, offset))
+        return Prediction(self._estimate, self._request(transform, exog, which, groups, offset))
 
     def get_margeff(
         self,

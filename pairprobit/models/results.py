@@ -43,7 +43,7 @@ class Results(Fit, LikelihoodModelResults):
 
     @property
     def bse(self) -> pd.Series:
-        """Their standard errors."""
+        """The standard errors of `params`."""
         return self._estimate.series(self._estimate.bse)
 
     @property
@@ -98,7 +98,8 @@ class Results(Fit, LikelihoodModelResults):
     ) -> pd.DataFrame:
         """The covariance of the estimates or of chosen ones; of linear combinations, an array."""
         names, factor = self.model.exog_names, 1 if scale is None else scale
-        if column is not None if r_matrix is not None else other is not None:
+        stray = other if r_matrix is None else column
+        if stray is not None:
             raise PairProbitError("Give column alone, or r_matrix with or without other.")
         if r_matrix is not None:
             left, right = np.asarray(r_matrix), np.asarray(r_matrix if other is None else other)
@@ -193,9 +194,8 @@ class Results(Fit, LikelihoodModelResults):
             *(extra_constraints or []),
         ]
         parsed = [(name, *self._constraints(hypothesis)) for name, hypothesis in tests]
-        return hypotheses.term_table(
-            self._estimate.params, self._estimate.spread, parsed, self._df_if(None)
-        )
+        estimate = self._estimate
+        return hypotheses.term_table(estimate.params, estimate.spread, parsed, self._df_if(None))
 
     def t_test_pairwise(
         self,

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -92,11 +93,9 @@ def as_distribution(tau: Tau) -> Distribution:
             return Normal(float(tau[0]), float(tau[1]))
     elif hasattr(tau, "ccdf") or hasattr(tau, "sf"):
         found = tau if hasattr(tau, "sf") else _RandomVariable(tau)
-        try:
+        with suppress(TypeError):
             if 0 <= float(found.sf(0.0)) <= 1:
                 return found
-        except TypeError:
-            pass
     raise PairProbitError(
         "tau must be (mean, sd) with sd at least 0, a scipy distribution with its parameters "
         f"given, such as stats.t(3), or a Mixture; not {tau!r}."
@@ -111,15 +110,8 @@ def expectation(
     Integrating by parts needs no density, so atoms and heavy tails do no harm.
     """
     breaks = np.arange(low, high, 2.0)[1:]
-    return quad_vec(
-        lambda t: slope(t) * tau.sf(t),
-        low,
-        high,
-        epsabs=1e-14,
-        epsrel=1e-10,
-        norm="max",
-        points=breaks,
-    )[0]
+    accuracy = {"epsabs": 1e-14, "epsrel": 1e-10, "norm": "max"}
+    return quad_vec(lambda t: slope(t) * tau.sf(t), low, high, points=breaks, **accuracy)[0]
 
 
 def average_probit(tau: Distribution, index: Array) -> tuple[Array, Array]:

@@ -68,12 +68,8 @@ class Likelihood(ABC):
 
     def _taken(self, rows: Array | slice, step: int) -> Self:
         offset = None if self.offset is None else self.offset[rows]
-        return replace(
-            self,
-            rows=np.asfortranarray(self.rows[rows]),
-            weights=self.weights[::step],
-            offset=offset,
-        )
+        taken = np.asfortranarray(self.rows[rows])
+        return replace(self, rows=taken, weights=self.weights[::step], offset=offset)
 
 
 class Concave(Likelihood):

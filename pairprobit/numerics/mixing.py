@@ -38,9 +38,8 @@ def _nearest_mixture(points: Array) -> tuple[Array, float]:
 def misfit(cells: Array, effect: float) -> float:
     """How far, in relative terms, the table lies from any that this effect allows."""
     shares = cells / cells.sum()
-    return _nearest_mixture((_curve(effect) - shares[:, None]) / np.maximum(shares, 1e-9)[:, None])[
-        1
-    ]
+    gaps = (_curve(effect) - shares[:, None]) / np.maximum(shares, 1e-9)[:, None]
+    return _nearest_mixture(gaps)[1]
 
 
 def max_loglike(cells: Array, effect: float) -> float:

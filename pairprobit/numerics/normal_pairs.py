@@ -31,9 +31,8 @@ def _quadrant(a: Array, b: Array, agreement: Array, sigma: float) -> tuple[Array
 
 def discordance(positive: Array, negative: Array, sigma: float) -> Array:
     """The chance that members with these indices are positive and negative."""
-    return np.exp(
-        bivariate.log_cdf(*_quadrant(positive, -negative, -np.ones_like(positive), sigma))
-    )
+    quadrant = _quadrant(positive, -negative, -np.ones_like(positive), sigma)
+    return np.exp(bivariate.log_cdf(*quadrant))
 
 
 @dataclass(frozen=True)
@@ -52,11 +51,8 @@ class _Pairs:
 
     def derivatives(self, theta: Array) -> tuple[Array, ...]:
         """log P with its derivatives in the two indices, a and b, and in sigma, s."""
-        a, b = (
-            self.first @ theta[:-1] + self.first_offset,
-            self.second @ theta[:-1] + self.second_offset,
-        )
-        sigma = theta[-1]
+        coefs, sigma = theta[:-1], theta[-1]
+        a, b = self.first @ coefs + self.first_offset, self.second @ coefs + self.second_offset
         variance = 1 + sigma**2
         h, k, r, root = _quadrant(a, b, self.agreement, sigma)
         value = bivariate.log_cdf(h, k, r, root)

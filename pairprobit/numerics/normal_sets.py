@@ -92,10 +92,8 @@ def _terms(block: _Block, weights: Array, theta: Array) -> tuple[Array, Array, A
         value[part], score[part] = top + np.log(mass), np.einsum("spt,st->sp", moved, shares)
         shares *= weights[part, None]
         own = bends @ np.stack([shares, shares * z, shares * z * z], axis=-1)
-        cross = np.einsum("sm,smp->p", own[..., 1], x)
-        hessian += np.block(
-            [[diagonal(x, own[..., 0]), cross[:, None]], [cross, own[..., 2].sum()]]
-        )
+        cross, corner = np.einsum("sm,smp->p", own[..., 1], x), own[..., 2].sum()
+        hessian += np.block([[diagonal(x, own[..., 0]), cross[:, None]], [cross, corner]])
         hessian += across_nodes(moved * shares[:, None], moved)
     return value, score, hessian - diagonal(score, weights)
 
@@ -111,9 +109,8 @@ class NormalSets(RandomEffectsLikelihood):
             units = np.flatnonzero(sizes == size)
             for part in blocks(len(units), _MEMBERS // size + 1):
                 rows = order[starts[units[part], None] + np.arange(size)]
-                found.append(
-                    _Block(units[part], self.rows[rows], offset[rows], 2.0 * self.y[rows] - 1)
-                )
+                signs = 2.0 * self.y[rows] - 1
+                found.append(_Block(units[part], self.rows[rows], offset[rows], signs))
         return found
 
     def _each(self, theta: Array) -> list[tuple[Array, Array, Array]]:
@@ -126,9 +123,8 @@ class NormalSets(RandomEffectsLikelihood):
         points = []
         for block, (value, score, hessian) in zip(self._blocks, self._each(theta), strict=True):
             weights = self.weights[block.units]
-            points.append(
-                Point((weights * value).sum(), np.einsum("s,sp->p", weights, score), hessian)
-            )
+            gradient = np.einsum("s,sp->p", weights, score)
+            points.append(Point((weights * value).sum(), gradient, hessian))
         return total(points)
 
     def units(self, theta: Array) -> tuple[Array, Array]:

@@ -13,8 +13,6 @@ from .set_terms import Sets, Terms, across_nodes, any_positives, diagonal, nodes
 # The shared nodes give probabilities to about 1e-12, so one below this is found on its own.
 _UNLIKELY = 3e-3
 _FAR_AHEAD = 12.0  # a member with such a lead has odds that could overflow
-
-
 _SPACING, _LOWEST, _HIGHEST = 2.0**-11, -10, 24
 
 
@@ -86,9 +84,8 @@ def _on_shared_nodes(sets: Sets, z: Array, widths: Array) -> tuple[Terms, Array]
     cross = across_nodes((columns * weights[..., None]) @ (pull / 2 - rise), columns @ hazard)
     hessian = diagonal(sets.x, own * weights) + cross + cross.T
     hessian += diagonal(scores[..., 1], weights) - diagonal(scores[..., 0], weights)
-    return Terms(
-        np.log(masses[:, 0] / masses[:, 1]), slopes[..., 0] - slopes[..., 1], hessian
-    ), unlikely
+    value = np.log(masses[:, 0] / masses[:, 1])
+    return Terms(value, slopes[..., 0] - slopes[..., 1], hessian), unlikely
 
 
 def probit(sets: Sets) -> Terms:
@@ -97,9 +94,8 @@ def probit(sets: Sets) -> Terms:
     second, first = np.sort(sets.index, axis=1)[:, -2:].T
     apart = first - second > _FAR_AHEAD
     usual = np.flatnonzero(~apart)
-    for part, z, widths in (
-        nodes(sets.index[usual], 1, NORMAL, count_window, max(size, width)) if usual.size else ()
-    ):
+    shared = nodes(sets.index[usual], 1, NORMAL, count_window, max(size, width))
+    for part, z, widths in shared if usual.size else ():
         chosen = usual[part]
         found, apart[chosen] = _on_shared_nodes(sets.take(chosen), z, widths)
         value[chosen], slope[chosen], hessian = found.value, found.slope, hessian + found.hessian
@@ -112,9 +108,8 @@ def probit(sets: Sets) -> Terms:
 def log_odds(index: Array, link: Link) -> Array:
     """The log odds that each member is the positive one, given that exactly one is."""
     logs = index.copy()
-    for part, z, widths in (
-        nodes(index, 1, link, count_window, index.shape[1]) if link is not LOGISTIC else ()
-    ):
+    shared = () if link is LOGISTIC else nodes(index, 1, link, count_window, index.shape[1])
+    for part, z, widths in shared:
         yes, no = special.log_ndtr(z), special.log_ndtr(-z)
         logs[part] = special.logsumexp(yes - no + no.sum(axis=1, keepdims=True), 2, widths[:, None])
     before, after = np.full((2, *logs.shape), -np.inf)

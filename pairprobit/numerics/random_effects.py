@@ -80,9 +80,8 @@ class RandomEffectsLikelihood(Likelihood):
         if not 0 < yes @ no <= 20 * self.rows.shape[1]:
             return found
         members = [self.codes == unit for unit in np.flatnonzero(yes * no)]
-        gaps = np.vstack(
-            [a - self.rows[m & ~self.y] for m in members for a in self.rows[m & self.y]]
-        )
+        sides = [(self.rows[m & self.y], self.rows[m & ~self.y]) for m in members]
+        gaps = np.vstack([row - negatives for positives, negatives in sides for row in positives])
         ordering = BinaryLikelihood(gaps, np.ones(len(gaps)), LOGISTIC)
         direction = maximise(ordering, np.zeros(gaps.shape[1]), 20, value_only=True).theta
         if (gaps @ direction).min() <= 0:
@@ -104,7 +103,6 @@ class RandomEffectsLikelihood(Likelihood):
         np.minimum.at(lowest, self.codes[self.y], index[self.y])
         if (index >= lowest[self.codes])[~self.y].any():
             return False  # a negative member is above a positive one, which could not then be
+        least = found.value - 1e-7 * (1 + abs(found.value))
         with np.errstate(all="ignore"):
-            return bool(
-                sigma > 1e6 or self(far).value > found.value - 1e-7 * (1 + abs(found.value))
-            )
+            return bool(sigma > 1e6 or self(far).value > least)

@@ -140,9 +140,8 @@ def outcome_window(index: Array, positives: int) -> Window:
     sign = np.broadcast_to(np.where(np.arange(index.shape[1]) < positives, 1.0, -1.0), index.shape)
     low, high, curvature = peak_window(index, sign, 1, 0)
     above, below = index[:, :positives].min(axis=1), index[:, positives:].max(axis=1)
-    return Window.around(
-        low, high, above, below, curvature if sign.shape[1] > _LARGE else sign.shape[1]
-    )
+    size = index.shape[1]
+    return Window.around(low, high, above, below, curvature if size > _LARGE else size)
 
 
 def logistic_node(index: Array, positives: int) -> Array:

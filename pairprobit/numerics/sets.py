@@ -61,9 +61,8 @@ class SetLikelihood(Concave):
             if 2 * k > size:
                 x, added, k = x[:, -1:] - x[:, ::-1], -added[:, ::-1], size - k
             sets = Sets(x, added, self.weights[units], k)
-            found += [
-                (units[part], sets.take(part)) for part in blocks(len(x), _MEMBERS // size + 1)
-            ]
+            for part in blocks(len(x), _MEMBERS // size + 1):
+                found.append((units[part], sets.take(part)))
         return found
 
     def _at(self, theta: Array) -> list[Sets]:
@@ -104,13 +103,9 @@ class SetLikelihood(Concave):
         return total([point, set_penalty.penalty(self._at(theta), -point.hessian)])
 
     def thinned(self, step: int) -> "SetLikelihood":
-        chosen = [shape.units % step == 0 for shape in self.shapes]
-        shapes = [
-            s._replace(units=s.units[c] // step) for s, c in zip(self.shapes, chosen, strict=True)
-        ]
-        rows = np.concatenate(
-            [np.repeat(c, s.size) for s, c in zip(self.shapes, chosen, strict=True)]
-        )
+        chosen = [(shape, shape.units % step == 0) for shape in self.shapes]
+        shapes = [shape._replace(units=shape.units[kept] // step) for shape, kept in chosen]
+        rows = np.concatenate([np.repeat(kept, shape.size) for shape, kept in chosen])
         return replace(self._taken(rows, step), shapes=[s for s in shapes if s.units.size])
 
     @cached_property
@@ -123,9 +118,8 @@ class SetLikelihood(Concave):
 
     def certifies(self, theta: Array) -> bool:
         parts = self._at(theta)
-        residuals = [
-            np.fmax(np.abs(self._terms(s).slope), 1e-100) * s.weights[:, None] for s in parts
-        ]
+        slopes = ((np.abs(self._terms(sets).slope), sets.weights[:, None]) for sets in parts)
+        residuals = [np.fmax(slope, 1e-100) * weights for slope, weights in slopes]
         rows = np.vstack(list(map(_contrasts, parts, residuals)))
         return separation.certifies(rows, np.concatenate([r.ravel() for r in residuals]))
 

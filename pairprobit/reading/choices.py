@@ -3,7 +3,7 @@
 import pandas as pd
 
 from .._common import Label, listing, warn
-from .._notes import option
+from .._notes import fill, option
 from ..data.levels import labels_of
 from ..data.table import YES_NO
 from ..exceptions import DataError, PairProbitWarning
@@ -19,10 +19,8 @@ def _chosen(column: pd.Series, flag: str, typed: str) -> tuple[Label, list[Label
         v for v in values if as_key(v) in keys
     ]
     if len(same) != 1:
-        raise DataError(
-            option(flag, typed),
-            f" is not one value of {column.name!r}, which has {listing(values, 12)}.",
-        )
+        fault = f" is not one value of {column.name!r}, which has {listing(values, 12)}."
+        raise DataError(option(flag, typed), fault)
     return same[0], [value for value in values if value != same[0]]
 
 
@@ -31,11 +29,8 @@ def event_expression(column: pd.Series, typed: str) -> str:
     value, others = _chosen(column, "event", typed)
     name = str(column.name)
     if len(others) > 1:
-        message = (
-            f"{listing(others, 12)} in {name!r} all count as no. If one stands for unknown, "
-            "declare it in "
-        )
-        warn(PairProbitWarning(message, option("missing"), "."))
+        remedy = fill("If one stands for unknown, declare it in {}.", option("missing"))
+        warn(PairProbitWarning(f"{listing(others, 12)} in {name!r} all count as no. ", remedy))
     return f"I({name if name.isidentifier() else f'Q({name!r})'} == {value!r})"
 
 

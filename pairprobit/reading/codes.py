@@ -19,11 +19,9 @@ def as_key(value: Label) -> float | str:
 def _among_ids(code: float | str, keys: list[float | str]) -> bool:
     """Whether a number lies in the run of the other ids, as 9 does in 1 to 300."""
     others = [key for key in keys if isinstance(key, float) and key != code and key >= 0]
-    return (
-        isinstance(code, float)
-        and bool(others)
-        and max(min(others) - 1, 0) <= code <= max(others) + 1
-    )
+    if isinstance(code, str) or not others:
+        return False
+    return max(min(others) - 1, 0) <= code <= max(others) + 1
 
 
 def without_codes(
@@ -34,20 +32,14 @@ def without_codes(
     if not codes and not own:
         return cells
     found = cells.dropna().unique()
-    numeric = cells.dtype.kind in "iuf"
-    # A 32-bit 99.9 must equal the code 99.9, which it does as text.
-    keys = (
-        np.asarray(found).astype(str).astype(float).tolist()
-        if numeric
-        else list(map(as_key, found))
-    )
-    codes = {code for code in codes if not (is_id and _among_ids(code, keys))} | set(
-        map(as_key, own)
-    )
+    if cells.dtype.kind in "iuf":  # a 32-bit 99.9 must equal the code 99.9, which it does as text
+        keys = np.asarray(found).astype(str).astype(float).tolist()
+    else:
+        keys = list(map(as_key, found))
+    codes = {code for code in codes if not (is_id and _among_ids(code, keys))}
+    codes.update(map(as_key, own))
     named = {value for value, label in labels.items() if as_key(label) in codes}
-    coded = [
-        value for value, key in zip(found, keys, strict=True) if key in codes or value in named
-    ]
+    coded = [cell for cell, key in zip(found, keys, strict=True) if key in codes or cell in named]
     if not coded:
         return cells
     if isinstance(cells.dtype, pd.CategoricalDtype):

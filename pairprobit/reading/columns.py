@@ -11,21 +11,19 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, Label, listing, warn
-from .._notes import Note, option
+from .._notes import Note, fill
 from ..data.table import YES_NO, Column, as_column
 from ..exceptions import DataError, PairProbitWarning
 from .cells import Cells
 from .decoding import undecodable
 from .needs import Use, tidy
 from .numbers import EITHER, decimal_mark, number, usual_mark
-from .options import DECIMAL
+from .options import CODES, DECIMAL
 
 MISSING = frozenset(["", "NA", ".", "NaN", "nan", "N/A", "n/a"])
 EXCEL_ERROR = "#ERROR"
 
-_REMEDY = Note(
-    "Correct it; or if it is missing, empty the cell or declare it in ", option("missing"), "."
-)
+_REMEDY = fill("Correct it; or if it is missing, empty the cell or declare it in {}.", CODES)
 _ERRORS = frozenset([EXCEL_ERROR, "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"])
 _PERHAPS_MISSING = frozenset(["NULL", "null", "na", "?", "-"])
 _TOTALS = frozenset(["Total", "TOTAL", "total", "Totals", "Subtotal", "Grand Total", "Sum", "Mean"])
@@ -128,10 +126,9 @@ class _Column:
         numbers = {value.number for value in values}
         if any(word.lower() in YES_NO for word in use.words):
             # The formula compares with a yes or no, so keep them as text, spelled its way.
-            spelling = {YES_NO.get(w.lower(), ""): w for w in ["yes", "no", *use.words]}
-            values = [
-                v if v.answer is None else replace(v, cell=spelling[v.answer]) for v in values
-            ]
+            words = ["yes", "no", *use.words]
+            spelling: dict[object, Label] = {YES_NO.get(w.lower(), ""): w for w in words}
+            values = [replace(v, cell=spelling.get(v.answer, v.cell)) for v in values]
             if numbers <= {None} and not use.computed:
                 return self._categories(values)
         elif numbers <= {None, 0, 1}:
@@ -147,12 +144,9 @@ class _Column:
         padded = any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts)
         if use.words or (padded and (use.identifies or not use.as_number)):
             if use.as_number or any(number(word, ".") is None for word in use.words):
-                role = (
-                    f"is compared with the text {listing(use.words)}" if use.words else "is an id"
-                )
-                raise self._error(
-                    f"{role}, but is used or stored as numbers", "Change the formula."
-                )
+                compared = f"is compared with the text {listing(use.words)}"
+                fault = f"{compared if use.words else 'is an id'}, but is used or stored as numbers"
+                raise self._error(fault, "Change the formula.")
             return self._categories(values)
         return self._numbers(values, mark)
 

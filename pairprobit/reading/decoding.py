@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from .._notes import fill
 from ..exceptions import DataError
 from .options import ENCODING
 
@@ -31,10 +32,8 @@ def _guess_encoding(raw: bytes) -> str:
 
 
 def undecodable(place: str, encoding: str = "utf-8") -> DataError:
-    return DataError(
-        *(f"{place} is not {encoding} text. Name the file's encoding with ", ENCODING),
-        ", such as cp1251 or shift_jis, or save it as UTF-8.",
-    )
+    remedy = "Name the file's encoding with {}, such as cp1251 or shift_jis, or save it as UTF-8."
+    return DataError(f"{place} is not {encoding} text. ", fill(remedy, ENCODING))
 
 
 def as_utf8(raw: bytes, encoding: str | None) -> bytes:
@@ -53,10 +52,6 @@ def as_utf8(raw: bytes, encoding: str | None) -> bytes:
         raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     raw = raw.rstrip(b"\0\x1a") if raw.endswith((b"\0", b"\x1a")) else raw
     if b"\0" in raw:
-        raise DataError(
-            "The file is of no kind that pairprobit reads. Save it as CSV; or if it is text, name "
-            "its ",
-            ENCODING,
-            ".",
-        )
+        remedy = fill("Save it as CSV; or if it is text, name its {}.", ENCODING)
+        raise DataError("The file is of no kind that pairprobit reads. ", remedy)
     return raw

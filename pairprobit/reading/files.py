@@ -9,7 +9,7 @@ from typing import IO, Literal
 import pandas as pd
 
 from .._common import check_choice, nearest
-from .._notes import option
+from .._notes import FILES_EXTRA, option
 from ..exceptions import DataError, PairProbitError
 from . import packages
 from . import wide as wide_layout
@@ -18,7 +18,7 @@ from .codes import without_codes
 from .columns import interpret
 from .formats import identify
 from .needs import Needs, loosely
-from .options import Codes, ReadOptions, codes_by_column
+from .options import CODES, Codes, ReadOptions, codes_by_column
 from .spreadsheets import read_workbook
 from .text import read_text
 
@@ -42,22 +42,17 @@ def _read_cells(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
         reader, takes = _READERS[kind]
         for name, owner in {"sep": "text", "encoding": "text", "sheet": "Excel"}.items():
             if getattr(given, name) is not None and name not in takes:
-                raise DataError(
-                    option(name), f" is for {owner} files, and this is {kind}. Leave it out."
-                )
+                fault = f" is for {owner} files, and this is {kind}. Leave it out."
+                raise DataError(option(name), fault)
         return reader(raw, given, needs)
     except ImportError:
-        raise DataError(
-            f"Reading {kind} files needs pairprobit's extra 'files'. In a clone, run: pip install "
-            '".[files]"'
-        ) from None
+        raise DataError(f"Reading {kind} files needs {FILES_EXTRA}") from None
     except PairProbitError:
         raise
     except Exception as error:  # each library fails in its own way on a damaged file
         reason = " ".join(str(error).split())[:200]
-        raise DataError(
-            f"The file cannot be read as {kind} ({reason}). Save it again, or as CSV."
-        ) from None
+        fault = f"The file cannot be read as {kind} ({reason})."
+        raise DataError(f"{fault} Save it again, or as CSV.") from None
 
 
 def read_columns(raw: bytes, given: ReadOptions, needs: Needs) -> pd.DataFrame:
@@ -68,18 +63,12 @@ def read_columns(raw: bytes, given: ReadOptions, needs: Needs) -> pd.DataFrame:
     known = [*sought.header, *cells.columns, *stems]
     for name in filter(None, given.missing):
         if loosely(name) not in map(loosely, known):
-            raise DataError(
-                option("missing"), f" names {name!r}, which is no column. {nearest(name, known)}"
-            )
-
-    def own_codes(*names: str) -> list[str]:
-        wanted = set(map(loosely, names))
-        return [
-            c for k, codes in given.missing.items() if k and loosely(k) in wanted for c in codes
-        ]
-
+            raise DataError(CODES, f" names {name!r}, which is no column. {nearest(name, known)}")
     for name, column in cells.columns.items():
-        own = own_codes(name, *map(name.removesuffix, given.wide))
+        names = set(map(loosely, [name, *map(name.removesuffix, given.wide)]))
+        own = [
+            c for k, listed in given.missing.items() if k and loosely(k) in names for c in listed
+        ]
         codes = given.missing.get(None, []), own, cells.labels.get(name, {})
         cells.columns[name] = without_codes(column, *codes, sought[name].may_identify(name, column))
     if given.wide:

@@ -55,11 +55,8 @@ def footer_length(
     footers: list[int] = []
     while len(filled) > 2 and len(footers) < LAST_ROWS:
         others = [texts[i] for i in filled[: max(len(filled) - LAST_ROWS, 2)]]
-        same_id = (
-            ids
-            and any(texts[filled[-1]][j] for j in ids)
-            and all(texts[filled[-1]][j] == texts[filled[-2]][j] for j in ids)
-        )
+        last, before = ([texts[i][j] for j in ids] for i in (filled[-1], filled[-2]))
+        same_id = any(last) and last == before
         if same_id or not _is_footer(texts[filled[-1]], others, ids, outcome):
             break
         footers.insert(0, filled.pop())

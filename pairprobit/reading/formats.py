@@ -47,9 +47,8 @@ _NOT_DATA = re.compile(
 
 
 def _not_read(name: str, remedy: str = "") -> DataError:
-    return DataError(
-        f"The file is {name}, which pairprobit does not read. {remedy or 'Save the data as CSV.'}"
-    )
+    remedy = remedy or "Save the data as CSV."
+    return DataError(f"The file is {name}, which pairprobit does not read. {remedy}")
 
 
 def _in_zip(raw: bytes) -> tuple[bytes, str]:
@@ -67,9 +66,7 @@ def _in_zip(raw: bytes) -> tuple[bytes, str]:
         data = [name for name in names if not _NOT_DATA.search(name)]
         if len(data) != 1:
             found = listing(data) or "none"
-            raise DataError(
-                f"A zip archive must hold one data file, and this has {found}. Unpack it."
-            )
+            raise DataError(f"A zip archive must hold one data file, but has {found}. Unpack it.")
         return identify(archive.read(data[0]))
 
 

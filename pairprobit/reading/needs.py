@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._common import Label, listing
 from ..data import spellings
-from ..data.expressions import categorised, column_name, names_in, syntax
-from ..data.formula import DOTTED, parse
+from ..data.expressions import column_name, names_in, syntax
+from ..data.formula import DOTTED, parse, plain_column
 from ..data.scope import is_builtin
 from ..exceptions import DataError
 
@@ -165,9 +165,8 @@ class Needs(dict[str, Use]):
                 found[name] = places[0]
             elif not self[name].optional:
                 options = list(filter(None, (tidy(cell)[:60] for cell in header)))
-                raise DataError(
-                    f"The file has no column {name!r}. ", spellings.for_column(name, options), hint
-                )
+                advice = spellings.for_column(name, options)
+                raise DataError(f"The file has no column {name!r}. ", advice, hint)
         taken = set(found.values())
         for j, name in enumerate(map(tidy, header) if self.everything else ()):
             if name and j not in taken:
@@ -175,11 +174,3 @@ class Needs(dict[str, Use]):
                 self.guess([name])
                 found[name] = j
         return dict(sorted(found.items(), key=lambda item: item[1])) if self.everything else found
-
-
-def plain_column(code: str) -> str | None:
-    """The column that a factor is, as it stands or inside C()."""
-    if DOTTED.fullmatch(code):
-        return code
-    tree = syntax(code)
-    return column_name(categorised(tree) or tree)

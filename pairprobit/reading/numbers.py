@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from .._notes import fill
 from ..exceptions import DataError
 from .options import EITHER_DECIMAL
 
@@ -45,10 +46,8 @@ def decimal_mark(texts: Iterable[tuple[str, str]], sep: str | None) -> str | Non
                     shown[mark] = f"{text!r} in column {name!r}"
     if len(shown) > 1:
         raise DataError(
-            f"The file mixes decimal points ({shown['.']}) with decimal commas ({shown[',']}). "
-            "Make them alike; ",
-            EITHER_DECIMAL,
-            " will name the line to correct.",
+            f"The file mixes decimal points ({shown['.']}) with decimal commas ({shown[',']}). ",
+            fill("Make them alike; {} will name the line to correct.", EITHER_DECIMAL),
         )
     if shown:
         return next(iter(shown))

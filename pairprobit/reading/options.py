@@ -7,6 +7,7 @@ from typing import Literal
 from .._notes import Note, option
 
 SEP, DECIMAL, ENCODING, SHEET = map(option, ["sep", "decimal", "encoding", "sheet"])
+CODES = option("missing")
 EITHER_DECIMAL = Note(option("decimal", "."), " or ", option("decimal", ","))
 
 Code = str | float
@@ -32,7 +33,6 @@ def codes_by_column(missing: Codes | None) -> dict[str | None, list[str]]:
     for column, codes in entries if missing is not None else []:
         for code in [codes] if isinstance(codes, str) or not isinstance(codes, Iterable) else codes:
             name, _, text = str(code).rpartition("=") if column is None else (column, "", str(code))
-            found.setdefault(name.strip() or None, []).extend(
-                filter(None, map(str.strip, text.split(",")))
-            )
+            typed = filter(None, map(str.strip, text.split(",")))
+            found.setdefault(name.strip() or None, []).extend(typed)
     return found

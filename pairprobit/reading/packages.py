@@ -6,13 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 from .._common import Label, listing, warn
-from .._notes import option
 from ..data import suspects
 from ..data.table import YES_NO
 from ..exceptions import PairProbitWarning
 from .cells import Cells
 from .needs import Needs, Use, tidy
-from .options import ReadOptions
+from .options import CODES, ReadOptions
 
 
 def _cells(frame: pd.DataFrame, given: ReadOptions, needs: Needs) -> Cells:
@@ -27,6 +26,10 @@ def read_parquet(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
     return _cells(frame.reset_index(drop=True), given, needs)
 
 
+def _repeating(name: Label) -> Warning:
+    return PairProbitWarning(f"The labels of {name!r} repeat, so its codes were used.")
+
+
 def _stata_labels(raw: bytes, columns: list[pd.Series]) -> dict[Label, dict[Label, str]]:
     """By variable. pandas tells which labels are a variable's only by applying them."""
     try:
@@ -34,9 +37,7 @@ def _stata_labels(raw: bytes, columns: list[pd.Series]) -> dict[Label, dict[Labe
     except ValueError:
         if len(columns) > 1:
             return {k: v for codes in columns for k, v in _stata_labels(raw, [codes]).items()}
-        warn(
-            PairProbitWarning(f"The labels of {columns[0].name!r} repeat, so its codes were used.")
-        )
+        warn(_repeating(columns[0].name))
         return {}
     found = {}
     for codes in columns:
@@ -48,13 +49,10 @@ def _stata_labels(raw: bytes, columns: list[pd.Series]) -> dict[Label, dict[Labe
 
 def read_stata(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
     cells = _cells(pd.read_stata(io.BytesIO(raw), convert_categoricals=False), given, needs)
-    coded = {
-        k: v for k, v in cells.columns.items() if v.dtype.kind in "if" and not needs[k].id_only
-    }
+    used = {name: column for name, column in cells.columns.items() if not needs[name].id_only}
+    coded = {name: column for name, column in used.items() if column.dtype.kind in "if"}
     labels = _stata_labels(raw, list({v.name: v for v in coded.values()}.values())) if coded else {}
-    return replace(
-        cells, labels={name: labels.get(codes.name, {}) for name, codes in coded.items()}
-    )
+    return replace(cells, labels={k: labels.get(v.name, {}) for k, v in coded.items()})
 
 
 def read_with_readstat(raw: bytes, given: ReadOptions, needs: Needs, function: str) -> Cells:
@@ -73,29 +71,21 @@ def with_labels(name: str, codes: pd.Series, labels: dict[Label, str], use: Use)
     if use.id_only or not present:
         return codes
     if len(set(present)) < len(present):
-        warn(PairProbitWarning(f"The labels of {name!r} repeat, so its codes were used."))
+        warn(_repeating(name))
         return codes
-    labelled = pd.Series(pd.Categorical(codes, found), codes.index).cat.rename_categories(
-        [
-            labels.get(code, code if isinstance(code, str) or code % 1 else int(code))
-            for code in found
-        ]
-    )
+    names = [labels.get(v, v if isinstance(v, str) or v % 1 else int(v)) for v in found]
+    labelled = pd.Series(pd.Categorical(codes, found).rename_categories(names), codes.index)
     if use.level is not None:
         named = tidy(use.level).casefold() in [tidy(label).casefold() for label in present]
         return labelled if named else codes
     answers = {YES_NO.get(label.strip().lower()) for label in present}
-    if (use.words and not set(use.words) & set(found)) or (
-        answers == {True, False} and not use.compared
-    ):
+    compared_with_labels = use.words and not set(use.words) & set(found)
+    if compared_with_labels or (answers == {True, False} and not use.compared):
         return labelled
     unknown = [label for label in present if suspects.has_words([label.strip()])]
     if unknown and (use.computed or len(present) < len(found)):
-        message = (
-            f"{name!r} is used as numbers, those labelled {listing(unknown)} too. If they are "
-            "missing, declare them in "
-        )
-        warn(PairProbitWarning(message, option("missing"), "."))
+        message = f"{name!r} is used as numbers, those labelled {listing(unknown)} too. "
+        warn(PairProbitWarning(message, "If they are missing, declare them in ", CODES, "."))
     if len(present) < len(found):
         message = f"Only some values of {name!r} have labels ({listing(present)})."
         warn(PairProbitWarning(f"{message} All its codes were used, and none as missing."))

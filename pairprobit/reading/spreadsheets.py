@@ -34,9 +34,8 @@ def _header(sheet: pd.DataFrame, needs: Needs) -> tuple[int, list[Label]]:
     """The first row that names the most of the needed columns, or else the first full one."""
     rows = sheet.head(HEADER_ROWS).to_numpy().tolist()
     filled = [sum(cell != "" for cell in row) for row in rows]
-    best = max(
-        range(len(rows)), key=lambda i: (needs.count(rows[i]), filled[i] > 0.6 * max(filled))
-    )
+    ranks = [(needs.count(row), n > 0.6 * max(filled)) for row, n in zip(rows, filled, strict=True)]
+    best = ranks.index(max(ranks))
     return best, rows[best]
 
 
@@ -61,17 +60,12 @@ def read_workbook(raw: bytes, given: ReadOptions, needs: Needs, engine: str | No
     counts = {name: needs.count(header) for name, (_, header) in headers.items()}
     fitting = [name for name in headers if counts[name] == max(counts.values())]
     if len(fitting) > 1 and needs.satisfied(headers[fitting[0]][1]):
-        raise DataError(
-            f"The sheets {listing(fitting)} could all be meant. Choose one with ", SHEET, "."
-        )
+        fault = f"The sheets {listing(fitting)} could all be meant."
+        raise DataError(fault, " Choose one with ", SHEET, ".")
     name = fitting[0]
     (row, header), sheet = headers[name], sheets[name]
-    hint = (
-        Note(f" That is in sheet {name!r}; choose another with ", SHEET, ".")
-        if len(headers) > 1
-        else ""
-    )
-    positions = needs.positions(header, hint)
+    hint = Note(f" That is in sheet {name!r}; choose another with ", SHEET, ".")
+    positions = needs.positions(header, hint if len(headers) > 1 else "")
     if (sheet.iloc[row + 1 :, list(positions.values())] == "").any(axis=None):
         _spread_merged(sheet, raw, name)
     body = sheet.iloc[row + 1 :]
@@ -82,9 +76,8 @@ def read_workbook(raw: bytes, given: ReadOptions, needs: Needs, engine: str | No
         return f"line {index + 1} of sheet {name!r}"
 
     last = body.tail(3 * LAST_ROWS)
-    footer = footer_length(
-        last.to_numpy().tolist(), positions, needs, lambda i: place(last.index[i])
-    )
+    rows = last.to_numpy().tolist()
+    footer = footer_length(rows, positions, needs, lambda i: place(last.index[i]))
     body = body.iloc[: len(body) - footer]
     columns = {key: body[j] for key, j in positions.items()}
     for key in (key for key in columns if needs[key].id_only):  # Excel's whole numbers are floats

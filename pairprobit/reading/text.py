@@ -25,6 +25,8 @@ from .options import ENCODING, SEP, ReadOptions
 
 _SAMPLE_ROWS = 500
 
+_Candidate = tuple[object, int, str, list[str]]  # a header's rank, line, separator and cells
+
 
 def _records(raw: bytes, sep: str) -> Iterator[tuple[int, list[str]]]:
     """Each record, with the number of its last line."""
@@ -58,14 +60,11 @@ class _Body:
 
     def with_row_names(self, quoted: bool) -> "_Body":
         """R's write.table starts each row with a name, for which the header has no column."""
-        rows = [
-            record for _, record in islice(_records(self.raw, self.sep), _SAMPLE_ROWS) if record
-        ]
+        rows = [row for _, row in islice(_records(self.raw, self.sep), _SAMPLE_ROWS) if row]
         rows = rows[: max(len(rows) - LAST_ROWS, 2)]
         names, extras = [row[0] for row in rows], [row[len(self.header) :] for row in rows]
-        if len(set(names)) < len(names) or not all(
-            extra and not any(extra[1:]) for extra in extras
-        ):
+        one_more = all(extra and not any(extra[1:]) for extra in extras)
+        if len(set(names)) < len(names) or not one_more:
             return self
         if any(extra[0] for extra in extras):
             in_quotes = quoted and self.raw.startswith(b'"')
@@ -73,9 +72,7 @@ class _Body:
         else:  # only R would quote the first number and not the others; else it is a trailing mark
             first_line = self.raw[: self.raw.find(b"\n")].decode()
             named = quoted and bool(re.match(rf'"\d+".*{re.escape(self.sep)}-?\d', first_line))
-        if named:
-            return replace(self, header=["", *self.header])
-        return self
+        return replace(self, header=["", *self.header]) if named else self
 
     def without_footer(self, positions: dict[str, int], needs: Needs) -> "_Body":
         lines = self.raw.rstrip().rsplit(b"\n", 3 * LAST_ROWS)[-3 * LAST_ROWS :]
@@ -120,9 +117,8 @@ class _Body:
         except pd.errors.ParserError as error:
             row = re.search(r"row (\d+)", str(error))
             where = f" near line {self.header_line + int(row[1]) + 1}" if row else ""
-            raise DataError(
-                f"A quotation mark{where} is never closed. Remove or close it."
-            ) from None
+            fault = f"A quotation mark{where} is never closed."
+            raise DataError(f"{fault} Remove or close it.") from None
         gaps = frame[len(self.header) - 1].isna()
         if not (checked or self.looks_even(len(frame), gaps.any())):
             self.check_widths()
@@ -162,10 +158,8 @@ class _Body:
                 )
             inner = (line for cell in record if "\n" in cell for line in cell.split("\n")[1:])
             if any(line.count(self.sep) >= max(len(self.header) - 1, 2) for line in inner):
-                raise DataError(
-                    f"A quotation mark on {self.place(row)} takes in the rows below it. Remove or "
-                    "close it."
-                )
+                fault = f"A quotation mark on {self.place(row)} takes in the rows below it."
+                raise DataError(f"{fault} Remove or close it.")
             if len(record) < len(self.header) and "".join(record).strip():
                 short.append(row)
         if short and self.sep == " ":
@@ -184,9 +178,9 @@ def _words_in(row: list[str]) -> int:
     return sum(bool(re.search(r"[^\W\d]", cell)) for cell in row)
 
 
-def _by_shape(lines: list[bytes], separators: str) -> list[tuple[object, int, str, list[str]]]:
+def _by_shape(lines: list[bytes], separators: str) -> list[_Candidate]:
     """With no names to look for: under each separator, the first full row of words."""
-    candidates: list[tuple[object, int, str, list[str]]] = []
+    candidates: list[_Candidate] = []
     for sep in separators:
         text = b"".join(lines).replace(b"\t", b" " if sep == " " else b"\t")
         rows = [(line, row) for line, row in _records(text, sep) if "".join(row).strip()]
@@ -197,13 +191,11 @@ def _by_shape(lines: list[bytes], separators: str) -> list[tuple[object, int, st
     return candidates
 
 
-def _by_names(
-    lines: list[bytes], separators: str, needs: Needs
-) -> list[tuple[object, int, str, list[str]]]:
+def _by_names(lines: list[bytes], separators: str, needs: Needs) -> list[_Candidate]:
     """The first row that names the most of the needed columns ranks highest."""
     # Each line is also read alone, in case a title opens a quote that it never closes.
     pieces = [(0, b"".join(lines)), *enumerate(line.rstrip(b"\n") for line in lines[:HEADER_ROWS])]
-    candidates: list[tuple[object, int, str, list[str]]] = []
+    candidates: list[_Candidate] = []
     for (skipped, text), sep in product(pieces, separators):
         for line, record in islice(_records(text, sep), HEADER_ROWS):
             if "".join(record).strip():
@@ -218,9 +210,7 @@ def _by_names(
 
 def _find_body(raw: bytes, separators: str, needs: Needs) -> _Body:
     if not raw.strip():
-        raise DataError(
-            "The file is empty. It needs a row of column names and a row for each member."
-        )
+        raise DataError("The file is empty. It needs column names, and a row for each member.")
     lines = list(islice(io.BytesIO(raw), 2 * HEADER_ROWS))
     candidates = _by_names(lines, separators, needs) if needs else []
     if not any(needs.count(row) for *_, row in sorted(candidates)[-1:]):
@@ -262,15 +252,13 @@ def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
     cells = ((name, text) for name, j in numeric.items() for text in sampled(j))
     decimal = given.decimal or decimal_mark(cells, body.sep)
     # Ids are far quicker to read as integers, which is safe if none is padded or long.
-    ids = [j for name, j in positions.items() if needs[name].id_only]
-    counted = [j for j in ids if "".join(sampled(j)).isdigit()]
     others = [j for name, j in positions.items() if needs[name].guessed]
-    counted += [j for j in others if "".join(sampled(j)).isdigit()]
+    ids = [j for name, j in positions.items() if needs[name].id_only]
+    counted = [j for j in ids + others if "".join(sampled(j)).isdigit()]
     counted = [] if counted and body.pads_with_zeros() else counted
     # Long fractions cannot be thousands, so pandas may read them at its own speed.
-    fractions = [
-        j for j in others if decimal != "," and re.search(r"\.\d{4}", " ".join(sampled(j)))
-    ]
+    undecided = [] if decimal == "," else others
+    fractions = [j for j in undecided if re.search(r"\.\d{4}", " ".join(sampled(j)))]
     plain = [j for name, j in numeric.items() if not needs[name].identifies] + counted + fractions
     if body.sep == decimal:  # the numbers are quoted, and pandas would read 1.234 as a decimal
         plain = counted
@@ -280,10 +268,8 @@ def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
     }
 
     frame = body.read(max(map(len, sample), default=0), **options)
-    again = [
-        j for j in plain if frame[j].dtype == object or (j in counted and not _whole(frame[j]))
-    ]
-    if again:
+    cut = [j for j in counted if not _whole(frame[j])]
+    if again := [j for j in plain if frame[j].dtype == object or j in cut]:
         frame[again] = body.parse(frame.shape[1], dtype=object)[again]
     empty = frame[frame[0].isna()].isna().all(axis=1)
     frame = frame.drop(empty.index[empty]) if empty.any() else frame

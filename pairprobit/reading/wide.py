@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Data, Label, listing
-from .._notes import option
+from .._notes import fill, option
 from ..data.table import Table
 from ..exceptions import DataError, PairProbitError
 from .cells import Cells
@@ -19,11 +19,8 @@ MEMBER = "member"
 def checked_suffixes(suffixes: str | Sequence[str]) -> list[str]:
     listed = [str(s) for s in (suffixes.split(",") if isinstance(suffixes, str) else suffixes)]
     if len(set(listed)) < max(len(listed), 2):
-        raise PairProbitError(
-            "Give a different suffix for each member, as in ",
-            option("wide", "_1,_2"),
-            f", not {suffixes!r}.",
-        )
+        message = "Give a different suffix for each member, as in {}, not {}."
+        raise PairProbitError(fill(message, option("wide", "_1,_2"), repr(suffixes)))
     return listed
 
 
@@ -40,17 +37,14 @@ def _stems(names: Sequence[Label], suffixes: Sequence[str]) -> dict[Label, Label
 def _long(columns: dict[Label, pd.Series], stem: Label, suffixes: Sequence[str]) -> pd.Series:
     """The members' values in turn, or for a column of the pair its own for each; by input row."""
     own = [f"{stem}{suffix}" for suffix in suffixes]
-    parts = (
-        [columns[name] for name in own] if set(own) <= set(columns) else [columns[stem]] * len(own)
-    )
+    parts = [columns[name if set(own) <= set(columns) else stem] for name in own]
     if all(isinstance(part.dtype, pd.CategoricalDtype) for part in parts):
         levels = list(dict.fromkeys(level for part in parts for level in part.cat.categories))
         parts = [part.cat.set_categories(levels) for part in parts]
     elif len({part.dtype for part in parts}) > 1 and any(p.dtype.kind not in "if" for p in parts):
         parts = [part.astype(object) for part in parts]
-    return pd.concat(parts).iloc[
-        np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()
-    ]
+    places = np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1)
+    return pd.concat(parts).iloc[places.T.ravel()]
 
 
 def wide_to_long(data: Data, suffixes: str | Sequence[str], id: str | None = None) -> pd.DataFrame:
@@ -80,9 +74,7 @@ def wide_to_long(data: Data, suffixes: str | Sequence[str], id: str | None = Non
             f"{listing(columns, 12)}."
         )
     if twice := {stem for name, stem in stems.items() if stem != name and stem in columns}:
-        raise DataError(
-            f"{listing(twice)} is a column both with the suffixes and without. Rename one."
-        )
+        raise DataError(f"{listing(twice)} comes both with the suffixes and without. Rename one.")
     if id is not None and table[id] is not None and columns[id].dropna().duplicated().any():
         raise DataError(
             f"{id!r} repeats, but each row must be a pair of its own. Leave out id= to number the "
@@ -95,13 +87,8 @@ def wide_to_long(data: Data, suffixes: str | Sequence[str], id: str | None = Non
 
 def widened(needs: Needs, suffixes: Sequence[str]) -> Needs:
     """What to look for in a wide file: each column with every suffix, and without."""
-    wide = Needs(
-        {
-            name + s: replace(use, optional=True)
-            for name, use in needs.items()
-            for s in ("", *suffixes)
-        }
-    )
+    named = ((name + suffix, use) for name, use in needs.items() for suffix in ("", *suffixes))
+    wide = Needs({name: replace(use, optional=True) for name, use in named})
     wide.everything = needs.everything
     return wide
 
@@ -111,11 +98,8 @@ def stacked(cells: Cells, wide: Needs, needs: Needs, suffixes: Sequence[str]) ->
     columns: dict[Label, pd.Series] = dict(cells.columns.items())
     stems = [str(stem) for stem in _stems(list(columns), suffixes).values()]
     if set(stems) == set(columns):
-        raise DataError(
-            f"No column that is needed comes with each of the suffixes {listing(suffixes)}. Check ",
-            option("wide"),
-            ".",
-        )
+        fault = f"No column that is needed comes with each of the suffixes {listing(suffixes)}."
+        raise DataError(fault, " Check ", option("wide"), ".")
     long = {stem: _long(columns, stem, suffixes) for stem in stems}
     rows = next(iter(long.values())).index
     for name in stems:

@@ -16,6 +16,7 @@ from ..analysis.bounds import verdicts
 from ..analysis.table import StudyDesign, tabulate
 from ..data import sources
 from ..data.groups import LARGEST_SET, PAIR
+from ..data.rows import Roles
 from ..data.sample import Sample
 from ..data.scope import EvalEnv
 from ..exceptions import PairProbitError
@@ -80,9 +81,8 @@ def _fitted(family: Family, sample: Sample, alpha: float, options: FitOptions) -
     if spec.design.interactions and family.regression:
         notes.insert(0, Note("The effect where the interacting terms are 0."))
     if estimate.converged and intervals.wald_is_doubtful(estimate):
-        notes.append(
-            Note(f"Too few discordant {family.unit}s for the Wald interval to be reliable.")
-        )
+        few = f"Too few discordant {family.unit}s for the Wald interval to be reliable."
+        notes.append(Note(few))
     judged = verdicts(estimate, alpha)
     if judged and looks_case_control(estimate):  # which `side_by_side` says of every such row
         judged = {}
@@ -99,10 +99,8 @@ def _fitted(family: Family, sample: Sample, alpha: float, options: FitOptions) -
 def _plain(sample: Sample, alpha: float, options: FitOptions) -> list[Row]:
     """Weighting with no covariates; for independent pairs, with small-sample inference."""
     sample.treated("The plain ATE")
-    term = replace(sample.design.treatment, columns=range(1))
-    design = replace(
-        sample.design, terms=[term], names=[sample.design.treatment_label], treatment=term
-    )
+    term, label = replace(sample.design.treatment, columns=range(1)), sample.design.treatment_label
+    design = replace(sample.design, terms=[term], names=[label], treatment=term)
     alone = replace(sample, x=sample.x[:, sample.design.treatment.columns], design=design)
     if options.cov_kwds or sample.rows.sampling is not None:
         return _fitted(IPW, alone, alpha, options)
@@ -130,11 +128,8 @@ class SideBySide:
                 owners.setdefault(note, []).append(name)
         terms = ", ".join(dict.fromkeys(row.term for row in self.rows.values()))
         head = Note.joining(f"Treatment: {terms}.", *self.sample.design.contrast_note())
-        sizes = self.sample.groups.sizes
-        if sizes.max() > PAIR:
-            head = Note(
-                head, f" The groups are sets of up to {sizes.max():,}, which 'pairs' counts."
-            )
+        if (size := self.sample.groups.sizes.max()) > PAIR:
+            head = Note(head, f" The groups are sets of up to {size:,}, which 'pairs' counts.")
         return [head, *(Note(f"{', '.join(names)}: ", note) for note, names in owners.items())]
 
     def frame(self, word: Wording = str) -> Comparison:
@@ -159,13 +154,13 @@ def side_by_side(
     sample = read(largest=LARGEST_SET)
     uncentred = sample if sample.intercept else read(largest=LARGEST_SET, conditional=False)
     paired = sample.groups.sizes.max() <= PAIR
-    probit, heckman, logit = (
-        (PAIR_PROBIT, HECKMAN, PAIR_LOGIT) if paired else (SET_PROBIT, SET_HECKMAN, SET_LOGIT)
-    )
     estimators = {
-        "Conditional probit": (PROBIT, partial(_fitted, probit, sample)),
-        "Heckman": (PROBIT, partial(_fitted, heckman, uncentred)),
-        "Conditional logit": (LOGIT, partial(_fitted, logit, sample)),
+        "Conditional probit": (
+            PROBIT,
+            partial(_fitted, PAIR_PROBIT if paired else SET_PROBIT, sample),
+        ),
+        "Heckman": (PROBIT, partial(_fitted, HECKMAN if paired else SET_HECKMAN, uncentred)),
+        "Conditional logit": (LOGIT, partial(_fitted, PAIR_LOGIT if paired else SET_LOGIT, sample)),
     }
     if paired:
         estimators["IPW"] = RISK, partial(_fitted, IPW, sample)
@@ -229,18 +224,7 @@ def compare(
         holds the estimator's warnings, or the reason why it has no estimate; and for the
         conditional probit, its interval under any pair effect and the verdict.
     """
-    read = partial(
-        sources.from_formula,
-        formula,
-        data,
-        subset,
-        groups=groups,
-        treatment=treatment,
-        freq_weights=freq_weights,
-        missing=missing,
-        eval_env=eval_env,
-        offset=offset,
-        sample_weights=sample_weights,
-    )
+    roles = Roles(groups, treatment, freq_weights, missing, offset, sample_weights, subset)
+    read = partial(sources.from_formula, formula, data, roles, eval_env)
     options = FitOptions(cov_type=cov_type, cov_kwds=cov_kwds, firth=firth)
     return side_by_side(read, alpha, options, design).frame()

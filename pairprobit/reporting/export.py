@@ -47,7 +47,6 @@ def save_table(path: str, title: str, table: pd.DataFrame, notes: Sequence[str])
     elif kind == ".html":
         content = html_page(title, _STYLE, markup.as_html(blocks)).encode()
     else:
-        content = (
-            (markup.as_markdown if kind == ".md" else markup.as_latex)(blocks) + "\n"
-        ).encode()
+        write = markup.as_markdown if kind == ".md" else markup.as_latex
+        content = f"{write(blocks)}\n".encode()
     Path(path).write_bytes(content)

@@ -1,6 +1,6 @@
 """The fits behind a report, and its opening answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +11,7 @@ import pandas as pd
 from .._common import collecting
 from .._notes import Note
 from ..analysis.bounds import verdicts
-from ..analysis.effects import treatment_effects
+from ..analysis.effects import Measure, treatment_effects
 from ..analysis.table import StudyDesign
 from ..data.groups import LARGEST_SET, PAIR
 from ..data.sample import Sample
@@ -23,13 +23,14 @@ from ..inference.selection import sampled_on_outcome
 from .comparison import SideBySide, Wording, side_by_side
 from .page import Part, Styled
 
+_MEASURES: list[Measure] = ["risk_untreated", "risk_treated", "ATE", "risk_ratio", "NNT"]
+
 
 def number(value: float) -> str:
     """To three significant digits, without an exponent unless it is tiny or huge."""
     if not np.isfinite(value):
-        return {"inf": "∞", "-inf": "−∞"}.get(str(value), "none")
-    text = f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
-    return text.replace("-", "−", 1) if value < 0 else text
+        return {"inf": "∞", "-inf": "-∞"}.get(str(value), "none")
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
 
 
 def between(low: float, high: float, *, show: Callable[[float], str] = number) -> str:
@@ -99,13 +100,9 @@ class Findings:
     @cached_property
     def risks(self) -> tuple[pd.DataFrame, list[Warning]]:
         """The average effects of the conditional logit, and their warnings."""
+        logit = self.fit("Conditional logit")
         with collecting() as cautions:
-            table = treatment_effects(
-                self.fit("Conditional logit"),
-                alpha=self.alpha,
-                measures=["risk_untreated", "risk_treated", "ATE", "risk_ratio", "NNT"],
-            )
-        return table, cautions
+            return treatment_effects(logit, alpha=self.alpha, measures=_MEASURES), cautions
 
 
 def _odds_sentences(found: Findings, logit: Estimate) -> list[str]:
@@ -116,12 +113,10 @@ def _odds_sentences(found: Findings, logit: Estimate) -> list[str]:
         if design.contrast and design.contrast_note() and len(design.contrast[0]) == 1:
             (treated,), reference = design.contrast
             subject = f"{design.treatment.name} being {treated!r} rather than {reference!r}"
-        claim = f"{subject} goes with {'higher' if ratio > 1 else 'lower'} odds of {spec.outcome}"
+        odds = f"odds of {spec.outcome}"
+        claim = f"{subject} goes with {'higher' if ratio > 1 else 'lower'} {odds}"
         if low <= 1 <= high:
-            claim = (
-                f"the data do not show whether {subject} raises or lowers the odds of "
-                f"{spec.outcome}"
-            )
+            claim = f"the data do not show whether {subject} raises or lowers the {odds}"
         sentences.append(
             f"Within matched {found.unit}s, {claim}: the odds ratio is {number(ratio)} "
             f"({found.level} interval {between(low, high)})."
@@ -131,69 +126,52 @@ def _odds_sentences(found: Findings, logit: Estimate) -> list[str]:
     return sentences
 
 
+def _doubts(found: Findings, logit: Estimate) -> Iterator[str]:
+    """What speaks against the odds ratio's interval."""
+    counts, units = logit.spec.counts, f"{found.unit}s"
+    if logit.maximum.separated:
+        yield (
+            "The data are separated: only a penalty keeps the estimate finite, so rely on the "
+            "interval's nearer limit."
+        )
+    elif intervals.wald_is_doubtful(logit):
+        yield f"There are too few discordant {units} for this interval to be reliable."
+    testable = exact.offered(logit) and not logit.covariance.robust and counts.used < 1000
+    if testable and (pvalue := exact.pvalue(logit)) > found.alpha > intervals.pvalues(logit)[0]:
+        yield f"The evidence is marginal: the exact test gives p = {pvalue:.3f}."
+    if counts.missing_rows and counts.incomplete > 0.1 * counts.groups:
+        yield (
+            f"{counts.incomplete:,} of the {counts.groups:,} {units} could not be used for lack of "
+            "a member or a value, and may differ from the rest."
+        )
+    if 0 < logit.covariance.count < 30:
+        yield logit.covariance.description
+
+
 def answer(found: Findings, earlier: list[Warning]) -> list[Part]:
     """The effect in plain words, and whether it can be trusted."""
     try:
         logit = found.fit("Conditional logit")
     except PairProbitError as error:
-        return [
-            Styled(
-                "caution", found.word(Note("These data give no estimate of the effect. ", error))
-            )
-        ]
+        lack = Note("These data give no estimate of the effect. ", error)
+        return [Styled("caution", found.word(lack))]
     said, good = _odds_sentences(found, logit), []
-    doubts = [Note(warning) for warning in [*earlier, *logit.all_warnings]]
-    if logit.maximum.separated:
-        doubts.append(
-            Note(
-                "The data are separated: only a penalty keeps the estimate finite, so rely on the "
-                "interval's nearer limit."
-            )
-        )
-    elif intervals.wald_is_doubtful(logit):
-        doubts.append(
-            Note(f"There are too few discordant {found.unit}s for this interval to be reliable.")
-        )
-    elif logit.options.firth:
-        good.append(
-            Note("Firth's penalty and profile intervals were used, as suits a small study.")
-        )
-    if exact.offered(logit) and not logit.covariance.robust and logit.spec.counts.used < 1000:
-        pvalue = exact.pvalue(logit)
-        if pvalue > found.alpha > intervals.pvalues(logit)[0]:
-            doubts.append(Note(f"The evidence is marginal: the exact test gives p = {pvalue:.3f}."))
-    counts = logit.spec.counts
-    if counts.missing_rows and counts.incomplete > 0.1 * counts.groups:
-        lost = (
-            f"{counts.incomplete:,} of the {counts.groups:,} {found.unit}s could not be used for "
-            "lack of a member or a value, and may differ from the rest."
-        )
-        doubts.append(Note(lost))
-    if 0 < logit.covariance.count < 30:
-        doubts.append(Note(logit.covariance.description))
-
+    doubts: list[str] = [*map(Note, earlier + logit.all_warnings), *_doubts(found, logit)]
+    if logit.options.firth and not (logit.maximum.separated or intervals.wald_is_doubtful(logit)):
+        good.append("Firth's penalty and profile intervals were used, as suits a small study.")
+    withheld = "so no risks or probit effects are given."
     if found.declared == "case-control":
-        good.append(
-            Note(
-                "In a case-control study only odds ratios hold, so no risks or probit effects are "
-                "given."
-            )
-        )
+        good.append(f"In a case-control study only odds ratios hold, {withheld}")
     elif found.case_control:
         doubts.append(
-            Note(
-                f"This looks like a case-control study, since few or no {found.unit}s are "
-                "concordant. Only odds ratios then hold, so no risks or probit effects are given."
-            )
+            f"This looks like a case-control study, since few or no {found.unit}s are concordant. "
+            f"Only odds ratios then hold, {withheld}"
         )
     else:
         with suppress(PairProbitError):
             table, cautions = found.risks
-            off, on = table["estimate"][:2]
-            said.append(
-                f"On average the risk is {percent(on)} with the treatment and {percent(off)} "
-                "without."
-            )
+            off, on = map(percent, table["estimate"][:2])
+            said.append(f"On average the risk is {on} with the treatment and {off} without.")
             doubts += map(Note, cautions)
         with suppress(PairProbitError):
             probit = found.fit("Conditional probit")
@@ -205,12 +183,9 @@ def answer(found: Findings, earlier: list[Warning]) -> list[Part]:
         f"It is a causal effect only if nothing else that differs within {found.unit}s affects "
         "both the treatment and the outcome."
     )
-    parts: list[Part] = [Styled("lead", " ".join(said))]
+    lead = Styled("lead", " ".join(said))
     if doubts:
         text = found.word(Note.joining("Read this with caution.", *dict.fromkeys(doubts)))
-        return [*parts, Styled("caution", text), found.word(Note.joining(*good, limit))]
-    return [
-        *parts,
-        Styled("good", found.word(Note.joining("No check speaks against this answer.", *good))),
-        limit,
-    ]
+        return [lead, Styled("caution", text), found.word(Note.joining(*good, limit))]
+    text = found.word(Note.joining("No check speaks against this answer.", *good))
+    return [lead, Styled("good", text), limit]

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from .._notes import FILES_EXTRA
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -137,9 +139,8 @@ def _markdown_table(grid: Grid) -> str:
 
 
 def as_markdown(blocks: Sequence[Block]) -> str:
-    return "\n\n".join(
-        _markdown_table(b) if isinstance(b, Grid) else _markdown_text(b) for b in blocks
-    )
+    parts = (_markdown_table(b) if isinstance(b, Grid) else _markdown_text(b) for b in blocks)
+    return "\n\n".join(parts)
 
 
 def as_word(blocks: Sequence[Block]) -> bytes:
@@ -147,9 +148,7 @@ def as_word(blocks: Sequence[Block]) -> bytes:
         import docx
         from docx.enum.text import WD_ALIGN_PARAGRAPH
     except ImportError as error:
-        raise ImportError(
-            "Word files need pairprobit's extra 'files'. In a clone, run: pip install \".[files]\""
-        ) from error
+        raise ImportError(f"Word files need {FILES_EXTRA}") from error
     document, stream = docx.Document(), io.BytesIO()
 
     def printable(text: str) -> str:

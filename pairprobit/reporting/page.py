@@ -42,9 +42,7 @@ def figure(draw: "Callable[[Axes], object]", height: float, description: str) ->
     try:
         from matplotlib.figure import Figure as Canvas
     except ImportError:
-        return Styled(
-            "small", "The figure that goes here needs matplotlib, pairprobit's extra 'plot'."
-        )
+        return Styled("small", "This figure needs matplotlib, pairprobit's extra 'plot'.")
     canvas, stream = Canvas((5.4, height), layout="constrained"), io.BytesIO()
     draw(canvas.subplots())
     canvas.savefig(stream, format="png", dpi=180, metadata={"Software": None})

@@ -7,43 +7,43 @@ from functools import cache, partial
 import numpy as np
 
 from .._common import Data, Missing, PerRow
-from .._notes import Note
+from .._notes import Note, Remedy
 from ..analysis.table import StudyDesign
 from ..data import sources
 from ..data.groups import Groups
+from ..data.rows import Roles
 from ..data.sample import Sample
 from ..data.scope import EvalEnv
 from ..exceptions import PairProbitError
 from ..inference.covariance import CovKwds, CovType
 from ..inference.estimate import FitOptions
 from . import sections
-from .comparison import Wording
 from .findings import Findings, answer
 from .page import Part, Report, Styled
 
 
 def _anonymous(sample: Sample) -> Sample:
-    """So that no message can name a pair."""
+    """So that no message or term can name a pair."""
+    for factor in sample.design.factors.values():
+        if factor.levels and set() < set(sample.group_columns) <= set(factor.variables):
+            raise PairProbitError(
+                f"The levels of {factor.code!r} are the ids, which the report withholds. Matching "
+                "already allows for them, so leave that term out; or give ",
+                Remedy("show_ids=True.", "--show-ids."),
+            )
     groups = Groups(sample.groups.codes, np.full(len(sample.groups.ids), "withheld", dtype=object))
     return replace(sample, rows=replace(sample.rows, groups=groups), group_columns=())
 
 
+def reader(read: Callable[..., Sample], show_ids: bool) -> Callable[..., Sample]:
+    """`read` gives the sample, as `sources.from_formula` does."""
+    return cache(read if show_ids else lambda **how: _anonymous(read(**how)))
+
+
 def compose(
-    read: Callable[..., Sample],
-    options: FitOptions,
-    command: str,
-    *,
-    alpha: float,
-    design: StudyDesign,
-    firth: bool | None,
-    title: str | None,
-    show_ids: bool,
-    word: Wording = str,
-    earlier: list[Warning] | None = None,
+    found: Findings, command: str, title: str | None, show_ids: bool, earlier: list[Warning]
 ) -> Report:
-    """`read` gives the sample, and `earlier` are the warnings from reading its file."""
-    sampled = cache(read if show_ids else lambda **how: _anonymous(read(**how)))
-    found = Findings.of(sampled, alpha, options, firth, design, word)
+    """`earlier` are the warnings from reading the study's file."""
     planned: dict[str, Callable[[Findings], list[Part]]] = {
         "The data": sections.data,
         "The paired table": sections.paired_table,
@@ -54,25 +54,23 @@ def compose(
         "Influence": partial(sections.influential, show_ids=show_ids),
         "Sensitivity to hidden bias": sections.sensitivity,
     }
-    written, done = {"The answer": answer(found, earlier or [])}, set()
+    written, done = {"The answer": answer(found, earlier)}, set()
     for heading, section in planned.items():
         try:
             written[heading] = section(found)
             done.add(section)
         except PairProbitError as error:
-            written[heading] = [Styled("small", word(Note("Not given. ", error)))]
+            written[heading] = [Styled("small", found.word(Note("Not given. ", error)))]
     written["Methods"] = sections.methods(found, done, command)
-    usual = (
-        f"{found.sample.design.treatment.name} and {found.sample.outcome} in matched {found.unit}s"
-    )
-    return Report(title or usual, written)
+    subject = f"{found.sample.design.treatment.name} and {found.sample.outcome}"
+    return Report(title or f"{subject} in matched {found.unit}s", written)
 
 
 def _shown(value: object) -> str:
     """An argument as typed, unless it may hold the subjects' values."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key!r}: {_shown(item)}" for key, item in value.items()) + "}"
-    return repr(value) if isinstance(value, str | int | float) else "..."
+    return repr(value) if isinstance(value, str | int | float | None) else "..."
 
 
 def report(
@@ -111,35 +109,15 @@ def report(
     show_ids : bool
         Name the most influential pairs. Otherwise the page holds no subject's id or row.
     """
-    given = {
-        name: value
-        for name, value in locals().items()
-        if name not in ("formula", "data", "eval_env")
-    }
-    usual = {"subset": None, **(report.__kwdefaults__ or {})}
+    given, usual = dict(locals()), {"subset": None, **(report.__kwdefaults__ or {})}
     changed = [
-        f"{k}={_shown(v)}"
-        for k, v in given.items()
-        if _shown(v) != _shown(usual[k]) or (v is None) != (usual[k] is None)
+        f"{name}={_shown(given[name])}"
+        for name, default in usual.items()
+        if name != "eval_env" and repr(default) != _shown(given[name])
     ]
     command = f"pairprobit.report({', '.join([repr(formula), 'data', *changed])})"
-    names = "groups", "treatment", "freq_weights", "sample_weights", "offset", "missing"
-    read = partial(
-        sources.from_formula,
-        formula,
-        data,
-        subset,
-        eval_env=eval_env,
-        **{k: given[k] for k in names},
-    )
+    roles = Roles(groups, treatment, freq_weights, missing, offset, sample_weights, subset)
+    read = reader(partial(sources.from_formula, formula, data, roles, eval_env), show_ids)
     options = FitOptions(cov_type=cov_type, cov_kwds=cov_kwds)
-    return compose(
-        read,
-        options,
-        command,
-        alpha=alpha,
-        design=design,
-        firth=firth,
-        title=title,
-        show_ids=show_ids,
-    )
+    found = Findings.of(read, alpha, options, firth, design, str)
+    return compose(found, command, title, show_ids, [])

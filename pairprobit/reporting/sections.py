@@ -50,10 +50,8 @@ def data(found: Findings) -> list[Part]:
         "Concordant: one outcome throughout": counts.concordant,
         "Discordant": counts.used,
     }
-    text = (
-        f"Only discordant {units} tell a conditional model anything; risks use the concordant "
-        "ones too."
-    )
+    text = f"Only discordant {units} tell a conditional model anything; "
+    text += "risks use the concordant ones too."
     if found.unit == "set":
         sizes = sample.groups.sizes[sample.groups.sizes > 0]
         several = plural(sample.rows.weights[sample.positives > 1].sum(), "set")
@@ -89,23 +87,16 @@ def paired_table(found: Findings) -> list[Part]:
 
 
 def estimators(found: Findings) -> list[Part]:
-    compared = found.compared
-    rows = [
-        [
-            f"{name}: {row.scale}",
-            number(row.numbers[0]),
-            between(*row.numbers[2:4]),
-            _pvalue(row.numbers[4]),
-        ]
-        for name, row in compared.rows.items()
-        if row.pairs
-    ]
-    parts: list[Part] = [Styled("small", found.word(note)) for note in compared.notes()]
-    if not rows:
-        return parts
-    parts.insert(
-        0, _table(["Estimator and scale", "Estimate", f"{found.level} interval", "p"], rows)
-    )
+    compared, rows = found.compared, []
+    for name, row in compared.rows.items():
+        value, _, low, high, pvalue = row.numbers
+        if row.pairs:
+            rows.append(
+                [f"{name}: {row.scale}", number(value), between(low, high), _pvalue(pvalue)]
+            )
+    header = ["Estimator and scale", "Estimate", f"{found.level} interval", "p"]
+    parts: list[Part] = [_table(header, rows)] if rows else []
+    parts += [Styled("small", found.word(note)) for note in compared.notes()]
     if len(rows) > 1:
         frame = compared.frame()
         height = 0.32 * len(frame) + 0.75 * frame["scale"].nunique()
@@ -136,11 +127,8 @@ def risks(found: Findings) -> list[Part]:
     rows = []
     for label, (name, value, _, low, high) in zip(labels, table.itertuples(), strict=True):
         show = number if name in ("risk_ratio", "NNT") else percent
-        reach = (
-            between(low, high, show=show)
-            if low <= high
-            else f"{show(low)} to ∞, or −∞ to {show(high)}"
-        )
+        through = f"{show(low)} to ∞, or -∞ to {show(high)}"
+        reach = between(low, high, show=show) if low <= high else through
         rows.append([label, show(value), reach])
     text = (
         f"These are averages over all members, and allow the {found.unit}'s own baseline to "
@@ -173,7 +161,7 @@ def influential(found: Findings, show_ids: bool) -> list[Part]:
     logit, unit = found.fit("Conditional logit"), found.unit
     if logit.options.firth and len(logit.problem.used) > _MOST_REFITS:
         raise UnsupportedError(
-            f"A penalised fit would have to be repeated without each of too many {unit}s."
+            f"There are too many {unit}s to repeat a penalised fit without each."
         )
     j, measures = logit.spec.treatment[0], influence(logit, None)
     without = logit.params[j] - measures.dfbeta.iloc[:, j]
@@ -193,9 +181,7 @@ def influential(found: Findings, show_ids: bool) -> list[Part]:
 def sensitivity(found: Findings) -> list[Part]:
     logit = found.fit("Conditional logit")
     if obstacle := beyond_table(logit):
-        raise UnsupportedError(
-            f"It works from the paired table, so it cannot allow for {obstacle}."
-        )
+        raise UnsupportedError(f"It works from the paired table, so cannot allow for {obstacle}.")
     result = rosenbaum_bounds(logit, alpha=found.alpha)
     rows = [[f"{gamma:g}", _pvalue(p)] for gamma, p in result.table["p_upper"].items()]
     return [result.verdict, _table(["Ratio of odds of treatment", "Largest p-value"], rows)]
@@ -248,17 +234,8 @@ def methods(found: Findings, done: Container[object], command: str) -> list[Part
         )
     if sensitivity in done:
         said["hidden"] = "Sensitivity to hidden bias follows Rosenbaum (2002)."
-    libraries = ", ".join(
-        f"{name} {version(name)}" for name in ("statsmodels", "numpy", "scipy", "pandas")
-    )
-    software = (
-        f"The software was pairprobit {__version__}, with Python {platform.python_version()}, "
-        f"{libraries}."
-    )
+    libraries = (f"{name} {version(name)}" for name in ("statsmodels", "numpy", "scipy", "pandas"))
+    software = f"pairprobit {__version__}, with Python {platform.python_version()}"
+    paragraph = " ".join([*said.values(), f"The software was {software}, {', '.join(libraries)}."])
     references = [Styled("small", _REFERENCES[key]) for key in said]
-    return [
-        " ".join([*said.values(), software]),
-        *references,
-        "This page was made by:",
-        Styled("code", command),
-    ]
+    return [paragraph, *references, "This page was made by:", Styled("code", command)]

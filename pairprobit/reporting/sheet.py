@@ -58,7 +58,7 @@ def notes(estimate: Estimate, alpha: float, odds_ratios: bool = False) -> list[N
         general.append("Sampling weights were used. The counts are of the sample, unweighted.")
     elif estimate.found and estimate.covariance.robust:
         general.append("Likelihood-ratio p-values are not robust in this way.")
-    return [*map(Note, general), *family.notes(estimate)]
+    return list(map(Note, general + family.notes(estimate)))
 
 
 def _facts(estimate: Estimate) -> dict[str, str]:

@@ -25,20 +25,16 @@ class Pairs(NamedTuple):
 
 
 def draw(
-    rng: np.random.Generator,
     count: int,
     effect: float,
     tau: Distribution,
     coefs: Array,
     covariates: Covariates | None,
     assignment: Assignment,
+    rng: np.random.Generator,
 ) -> Pairs:
     shape = 2, count, len(coefs)
-    x = (
-        rng.standard_normal(shape)
-        if covariates is None
-        else np.array(covariates(rng, count), float)
-    )
+    x = np.array(covariates(rng, count), float) if covariates else rng.standard_normal(shape)
     if x.shape != shape and (*x.shape, 1) != shape:
         raise PairProbitError(
             f"covariates must return x_a and x_b, each of shape {shape[1:]}: a row for each pair "
@@ -99,7 +95,7 @@ def simulate_pairs(
     if taken := {"pair", "member", "treat", "y", "tau"} & set(named):
         raise PairProbitError(f"{listing(taken)} names another column. Rename the covariate.")
     values, rng = np.array(list(named.values()), float), generator(seed)
-    pairs = draw(rng, count, effect, as_distribution(tau), values, covariates, assignment)
+    pairs = draw(count, effect, as_distribution(tau), values, covariates, assignment, rng)
     return pd.DataFrame(
         {
             "pair": np.repeat(np.arange(count), 2),

@@ -88,15 +88,8 @@ def _study(design: tuple[Any, ...], estimators: list[str], seed: np.random.SeedS
         x = np.ravel([part.ppf((np.arange(4000) + 0.5) / 4000) for part in (a, b)])
         risks = average_probit(Normal(means[0], truth["sigma"]), beta * x + [[0], [effect]])[0]
         truth["ATE"] = (risks[1] - risks[0]).mean()
-    generate = partial(
-        draw,
-        count=count,
-        effect=effect,
-        tau=Mixture(parts) if parts[1:] else parts[0],
-        coefs=coefs,
-        covariates=covariates,
-        assignment=assignment,
-    )
+    tau = Mixture(parts) if parts[1:] else parts[0]
+    generate = partial(draw, count, effect, tau, coefs, covariates, assignment)
     return Study(generate, {name: partial(_estimate, name) for name in estimators}, truth, seed)
 
 
@@ -126,18 +119,15 @@ def _simulations(
             estimators = list(dict.fromkeys(name for name, _ in wanted))
             cells.append((design, wanted))
             studies.append(_study(design, estimators, np.random.SeedSequence([seed, number])))
-    records = []
-    for (design, wanted), outcome in zip(
-        cells, run_studies(studies, reps, n_jobs, progress), strict=True
-    ):
+    records, outcomes = [], run_studies(studies, reps, n_jobs, progress)
+    for (design, wanted), outcome in zip(cells, outcomes, strict=True):
         table = outcome.table.to_dict("index")
         for (name, parameter), printed in wanted.items():
             figures = table.get((name, parameter)) or table[name, ""]
             for statistic in [s for s in printed if not np.isnan(printed[s])] or ["bias", "rmse"]:
                 numbers = printed.get(statistic), figures[statistic], _tolerance(figures, statistic)
-                row = dict(
-                    zip(_COLUMNS, (*design, name, parameter, statistic, *numbers), strict=True)
-                )
+                values = *design, name, parameter, statistic, *numbers
+                row = dict(zip(_COLUMNS, values, strict=True))
                 records.append(row | {key: figures[key] for key in ("separated", "failed")})
     return records
 
@@ -198,9 +188,8 @@ def reproduce(
         check_choice("table", table, known)
     seed = whole_number("seed", seed, 0)
     records = _simulations(asked, reps, seed, n_jobs=n_jobs, progress=progress)
-    records += [
-        row for t in known if t in asked and "formula" in known[t] for row in _application(t)
-    ]
+    applications = (table for table in known if table in asked and "formula" in known[table])
+    records += [row for table in applications for row in _application(table)]
     for row in records:
         if row["published"] is None:
             row |= {"published": np.nan, "tolerance": np.nan, "verdict": "added", "note": ""}

@@ -37,7 +37,6 @@ def report(figures: pd.DataFrame, reps: int) -> str:
     counts = pd.crosstab(figures["table"], figures["verdict"], margins=True, margins_name="all")
     sections.append(f"Figures by verdict\n{counts}")
     if reps < 20:
-        sections.append(
-            f"With {reps} repetitions the tolerances are wide, so agreement says little."
-        )
+        caution = f"With {reps} repetitions the tolerances are wide, so agreement says little."
+        sections.append(caution)
     return "\n\n".join([wrap(_PREAMBLE), *sections])

@@ -2,25 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, product
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import PerfectSeparationError
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
-from .._common import (
-    Array,
-    Data,
-    check_fraction,
-    collecting,
-    listing,
-    warn,
-    whole_number,
-    wrap,
-)
+from .._common import Array, Data, check_fraction, collecting, listing, warn, whole_number, wrap
+from .._parallel import in_parallel
 from ..exceptions import PairProbitError, PairProbitWarning
 
 Estimator = Callable[[Data], Any]  # which returns anyone's results, or a dict of estimates
@@ -47,10 +37,8 @@ class MonteCarlo:
     estimates: pd.DataFrame
 
     def __repr__(self) -> str:
-        failed = self.estimates[self.estimates["status"] == "failed"].drop_duplicates("estimator")
-        reasons = [
-            f"{row.estimator} first failed with {row.message}" for row in failed.itertuples()
-        ]
+        first = self.estimates[self.estimates["status"] == "failed"].drop_duplicates("estimator")
+        reasons = (f"{row.estimator} first failed with {row.message}" for row in first.itertuples())
         table = self.table.round(4).T.to_string(float_format="{:g}".format)
         return f"{table}\n{wrap(*reasons)}".rstrip()
 
@@ -78,7 +66,7 @@ class Study:
             raise PairProbitError(f"truth names none of the parameters {listing(found)}.")
         return {name: numbers for name, numbers in found.items() if name in self.truth}
 
-    def _repeat(self, rep: int) -> list[tuple[object, ...]]:
+    def repeat(self, rep: int) -> list[tuple[object, ...]]:
         seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, rep))
         data, rows = self.generate(np.random.default_rng(seed)), []
         for name, estimator in self.estimators.items():
@@ -92,17 +80,11 @@ class Study:
             rows += [(rep, name, key, *numbers, status, message) for key, numbers in found.items()]
         return rows
 
-    def run(self, reps: range) -> list[tuple[object, ...]]:
-        with threadpool_limits(1):  # threaded sums would make the last digits depend on n_jobs
-            return [row for rep in reps for row in self._repeat(rep)]
-
     def summarise(self, rows: list[tuple[object, ...]], reps: int) -> MonteCarlo:
         estimates, table = pd.DataFrame(rows, columns=_FIELDS), {}
         for name, own in estimates.groupby("estimator", sort=False):
-            fitted, separated = (
-                own[np.isfinite(own["estimate"])],
-                (own["status"] == "separated").sum(),
-            )
+            fitted = own[np.isfinite(own["estimate"])]
+            separated = (own["status"] == "separated").sum()
             for parameter, draws in list(fitted.groupby("parameter", sort=False)) or [("", fitted)]:
                 truth = self.truth.get(parameter, np.nan)
                 table[name, parameter] = _figures(draws, truth) | {
@@ -148,18 +130,10 @@ def run_studies(
 ) -> list[MonteCarlo]:
     """Each repetition has a seed of its own, so the way they are shared out cannot matter."""
     reps = whole_number("reps", reps, 2)
-    size = max(1, min(50, reps * len(studies) // (10 * joblib.effective_n_jobs(n_jobs))))
-    tasks = [
-        (j, range(reps)[i : i + size]) for j in range(len(studies)) for i in range(0, reps, size)
-    ]
-    parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-    rows: list[list[tuple[object, ...]]] = [[] for _ in studies]
-    with tqdm(total=reps * len(studies), unit="rep", disable=not progress, leave=False) as bar:
-        batches = parallel(joblib.delayed(studies[j].run)(part) for j, part in tasks)
-        for (j, part), batch in zip(tasks, batches, strict=True):
-            rows[j] += batch
-            bar.update(len(part))
-    return [study.summarise(own, reps) for study, own in zip(studies, rows, strict=True)]
+    tasks, count = product(studies, range(reps)), reps * len(studies)
+    found = list(in_parallel(lambda task: Study.repeat(*task), tasks, count, n_jobs, progress))
+    parts = (chain.from_iterable(found[start : start + reps]) for start in range(0, count, reps))
+    return [study.summarise(list(rows), reps) for study, rows in zip(studies, parts, strict=True)]
 
 
 def monte_carlo(
@@ -197,9 +171,7 @@ def monte_carlo(
         Show a progress bar on standard error.
     """
     check_fraction("alpha", alpha)
-    if not (
-        isinstance(estimators, Mapping) and estimators and isinstance(truth, Mapping) and truth
-    ):
+    if not all(isinstance(given, Mapping) and given for given in (estimators, truth)):
         raise PairProbitError(
             "Give estimators as {'name': function} and truth as {'parameter': value}."
         )
@@ -207,10 +179,6 @@ def monte_carlo(
     study = Study(generate, estimators, truth, np.random.SeedSequence(seed), alpha)
     (outcome,) = run_studies([study], reps, n_jobs, progress)
     seen = set(outcome.estimates["parameter"]) - {""}
-    if seen and set(truth) - seen:
-        warn(
-            PairProbitWarning(
-                f"No estimator reported {listing(set(truth) - seen)}, named in truth."
-            )
-        )
+    if seen and (unseen := set(truth) - seen):
+        warn(PairProbitWarning(f"No estimator reported {listing(unseen)}, named in truth."))
     return outcome

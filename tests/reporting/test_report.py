@@ -136,3 +136,9 @@ def test_it_fits_a_phone_and_prints_in_chromium(study, tmp_path):
     )
     browse(f"--print-to-pdf={tmp_path / 'report.pdf'}", (tmp_path / "report.html").as_uri())
     assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 5
+
+
+def test_ids_among_the_terms_are_not_given_away(study):
+    study = study[:40].assign(pair="patient" + study["pair"].astype(str))
+    with pytest.raises(pp.PairProbitError, match="are the ids.*show_ids=True"):
+        pp.report("y ~ treat + C(pair) | pair", study)
