@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._common import Array, Data, Missing, PerRow, check_choice, check_fraction, warn, wrap
+from .._common import (
+    Array,
+    Data,
+    Missing,
+    PerRow,
+    check_choice,
+    check_fraction,
+    listing,
+    warn,
+    wrap,
+)
 from .._notes import CASE_CONTROL
 from ..data import sources
 from ..data.rows import Roles
@@ -148,9 +158,9 @@ def tabulate(sample: Sample, alpha: float, design: StudyDesign = "cohort") -> Pa
 
 def table_of(sample: Sample, alpha: float, design: StudyDesign) -> PairedTable:
     """The table of a formula that asks for no more, with its warnings given."""
-    if others := sample.design.terms[1:]:
+    if others := [term.name for term in sample.design.terms[1:]]:
         raise FormulaError(
-            f"The paired table cannot adjust for {others[0].name!r}. Give the treatment alone, or "
+            f"The paired table cannot adjust for {listing(others)}. Give the treatment alone, or "
             "use compare."
         )
     table = tabulate(sample, alpha, design)

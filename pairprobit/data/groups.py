@@ -97,6 +97,14 @@ class Groups:
         first[self.codes[::-1]], last[self.codes] = rows[::-1], rows
         return first, last
 
+    def only(self, chosen: Array, marked: Array) -> Array:
+        """The marked row of each chosen group, which has just one."""
+        wanted, found = np.zeros(len(self.ids), bool), np.empty(len(self.ids), np.intp)
+        wanted[chosen] = True
+        rows = np.flatnonzero(marked & wanted[self.codes])
+        found[self.codes[rows]] = rows
+        return found[chosen]
+
     def leaders(self) -> Array:
         """For each row, the first row of its group."""
         return self.ends()[0][self.codes]

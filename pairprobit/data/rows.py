@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -123,7 +124,7 @@ def select_rows(
         levels, found = pd.factorize(take(table[outcome], chosen))
         gaps[repr(outcome)] = np.append(blank_labels(found), True)[levels]
     gaps["the id"] = nameless = codes < 0
-    complete = ~np.any(list(gaps.values()), axis=0)
+    complete = ~reduce(np.logical_or, gaps.values())
     if not complete.all() and (roles.missing == "raise" or not (allow_none or complete.any())):
         counts = ", ".join(f"{k} in {plural(v.sum(), 'row')}" for k, v in gaps.items() if v.any())
         remedy = "pass missing='drop'" if complete.any() else "leave out a term: no row is complete"

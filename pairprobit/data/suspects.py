@@ -1,5 +1,6 @@
 """Values that are probably not what they seem: codes for missing, and a reversed treatment."""
 
+import math
 import re
 from collections.abc import Collection
 
@@ -79,8 +80,11 @@ def _codes_in(column: Column) -> list[Label]:
 def missing_codes(name: Label, column: Column, meant: Collection[object] = ()) -> list[Warning]:
     """A warning if the column seems to hold codes for missing, other than those `meant`."""
     numbers = isinstance(column, np.ndarray) and column.dtype.kind in "if"
-    if not numbers or np.isnan(column.min(initial=0)):
+    ends = {float(column.min()), float(column.max())} if numbers and len(column) else {math.nan}
+    if any(map(math.isnan, ends)):
         column = plain(column[~is_missing(column)])
+    elif ends.isdisjoint(_CODES):  # as is usual
+        return []
     codes = [code for code in _codes_in(column) if code not in meant]
     if not codes:
         return []

@@ -25,6 +25,8 @@ def is_polars(value: object) -> bool:
 
 def as_column(value: Any, name: str) -> Column:
     """Any sequence as a column, without copying it if possible."""
+    if type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind not in "US":
+        return value
     if is_polars(value) and hasattr(value, "dtype"):
         if str(value.dtype).startswith("Enum"):
             return pd.Categorical(value.to_list(), value.dtype.categories.to_list())
@@ -47,6 +49,8 @@ def as_column(value: Any, name: str) -> Column:
 
 
 def is_missing(column: Column) -> Array:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
+        return column != column
     if column.dtype == object and infer_dtype(column, skipna=False) == "string":
         return np.zeros(len(column), dtype=bool)  # several times quicker than isna
     missing = np.asarray(pd.isna(column))
@@ -114,6 +118,7 @@ class Table:
         self.index: pd.Index | None = None
         self.was_wide = False  # whether each two rows were one row of the input
         self._columns: dict[Label, Data] = {}
+        self._checked: dict[Label, Column] = {}
         if isinstance(data, pd.DataFrame):
             self.index = data.index
             for level in filter(None, data.index.names):
@@ -150,6 +155,11 @@ class Table:
         return [(name, j) for j in range(value.shape[1])] if matrix else [name]
 
     def __getitem__(self, name: Label) -> Column:
+        if name not in self._checked:
+            self._checked[name] = self._read(name)
+        return self._checked[name]
+
+    def _read(self, name: Label) -> Column:
         if isinstance(name, tuple) and name not in self._columns:  # a column of a matrix
             matrix, j = name
             if matrix not in self._columns or name not in self.parts(matrix):
@@ -163,6 +173,7 @@ class Table:
 
     def __setitem__(self, name: Label, values: Data) -> None:
         self._columns[name] = values
+        self._checked.pop(name, None)
 
     def _aligned(self, values: Data, name: str) -> Column:
         column = as_column(values, name)

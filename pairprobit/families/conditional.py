@@ -92,9 +92,8 @@ class ConditionalPairs(Conditional):
     """A binary regression on the positive member's row less the negative member's."""
 
     def likelihood(self, sample: Sample, used: Array) -> BinaryLikelihood:
-        members = np.empty((len(sample.groups.ids), 2), dtype=np.intp)
-        members.reshape(-1)[2 * sample.groups.codes + sample.y] = np.arange(len(sample.y))
-        negative, positive = members.take(used, axis=0).T.copy()
+        groups = sample.groups
+        positive, negative = (groups.only(used, marked) for marked in (sample.y, ~sample.y))
         rows, offset = sample.differences(positive, negative)
         return BinaryLikelihood(rows, sample.weights[used], self.link, offset=offset)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, cast
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._common import Array, check_choice, listing, plural
 from .._notes import CLUSTER, COV_TYPE, SAMPLING, Note, fill, option
@@ -137,8 +138,8 @@ def few_sets(spec: Spec, errors: str) -> list[Warning]:
 
 def invert(information: Array) -> Array:
     """The inverse of a positive definite matrix; NaN for any other."""
-    try:
-        root = np.linalg.inv(np.linalg.cholesky(information))
-    except np.linalg.LinAlgError:
+    root, failed = lapack.dpotrf(information)
+    if failed:
         return np.full_like(information, np.nan)
-    return root.T @ root
+    root = lapack.dtrtri(root)[0]
+    return root @ root.T

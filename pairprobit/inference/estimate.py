@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
@@ -43,8 +44,9 @@ class FitOptions:
 
     def lasting(self) -> "FitOptions":
         """Those that a refit should repeat."""
-        quiet = replace(self, disp=False, callback=None)
-        return replace(quiet, start_params=None, cov_type="nonrobust", cov_kwds=None)
+        return replace(
+            self, start_params=None, disp=False, callback=None, cov_type="nonrobust", cov_kwds=None
+        )
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,12 @@ class Maximum:
     llf: float  # without the penalty
     theta_cov: Array
     separated: list[str]  # columns that only the penalty keeps finite
+
+
+@lru_cache(maxsize=32)
+def _labels(*names: str) -> pd.Index:
+    """pandas takes far longer to make an index of text than to copy one."""
+    return pd.Index(names)
 
 
 @dataclass(frozen=True)
@@ -128,7 +136,7 @@ class Estimate:
         return self.memo[key]
 
     def series(self, values: Array) -> pd.Series:
-        return pd.Series(values, self.spec.names, copy=True)
+        return pd.Series(values, _labels(*self.spec.names).copy(deep=True), copy=True)
 
     def positions(self, chosen: Chosen) -> list[int]:
         names = self.spec.names

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -148,7 +147,7 @@ def inverse_information(spec: Spec, theta: Array, information: Array) -> Array:
 
 
 def maximum_likelihood(problem: Problem, options: FitOptions) -> Estimate:
-    spec, working, firth = problem.spec, problem.working, bool(options.firth)
+    spec, working, firth = problem.spec, problem.working, options.firth
     covariance = Covariance.requested(problem, options.cov_type, options.cov_kwds)
     if firth and spec.sampled:
         raise UnsupportedError(
@@ -187,6 +186,5 @@ def maximum_likelihood(problem: Problem, options: FitOptions) -> Estimate:
         )
         cautions.append(BoundaryWarning(message))
     maximum = Maximum(peak, float(plain.value), cov, separated)
-    lasting = replace(options.lasting(), firth=firth)
     params, cov = spec.transform @ theta, in_params(spec, theta, cov)
-    return Estimate(spec, problem, lasting, params, cov, covariance, cautions, maximum)
+    return Estimate(spec, problem, options.lasting(), params, cov, covariance, cautions, maximum)

@@ -72,7 +72,7 @@ class Spec:
         """How many of the parameters, from the first, multiply a column."""
         return len(self.names) - len(self.family.extras)
 
-    @property
+    @cached_property
     def transform(self) -> Array:
         """The matrix for which params = transform @ theta."""
         transform, k = np.eye(len(self.names)), self.coefficients

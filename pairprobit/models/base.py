@@ -173,7 +173,7 @@ class Model(Saved):
         return sample
 
     def _pose(self, sample: Sample, options: dict[str, Any]) -> None:
-        _, *known = inspect.signature(self._adapt).parameters
+        known = list(inspect.signature(self._adapt).parameters)[1:] if options else []
         if unknown := [name for name in options if name not in known]:
             name = type(self).__name__
             raise TypeError(f"{name}() got an unexpected keyword argument {listing(unknown)}")

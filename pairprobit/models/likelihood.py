@@ -1,7 +1,6 @@
 """Models with a likelihood: its value and derivatives, fitting and prediction."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Generic, TypeVar
 
 import pandas as pd
@@ -138,9 +137,10 @@ class LikelihoodModel(Model, GenericLikelihoodModel, Generic[R]):
         SeparationError
             If no finite estimate exists.
         """
-        options = FitOptions(start_params, method, maxiter, disp, cov_type, cov_kwds, firth)
-        options = replace(options, tol=tol, callback=callback)
-        options = replace(options, use_t=bool(use_t), full_output=bool(full_output))
+        chosen = start_params, method, maxiter, disp, cov_type, cov_kwds, bool(firth)
+        options = FitOptions(
+            *chosen, use_t=bool(use_t), full_output=bool(full_output), tol=tol, callback=callback
+        )
         return self._results_class(self, self._fit(options, groups))
 
     def predict(

@@ -46,31 +46,34 @@ class Link:
         )
 
 
-def _pieces(size: Array) -> tuple[Array, Array, Array, Array]:
-    """At a = |d|: exp(−a²/4), G(a) over that, S = G(a) + G(−a), and S′/S."""
-    bell = np.exp(-0.25 * size * size)
+def _pieces(size: Array, bell: Array) -> tuple[Array, Array, Array]:
+    """At a = |d|, given exp(−a²/4): G(a) over that, S = G(a) + G(−a), and S′/S."""
     tail = 0.5 * ROOT_PI * special.erfc(0.5 * size)
     rest = 1 - size * tail / np.maximum(bell, 1e-300)  # erfcx would take twice as long
     far = size > _SERIES_FROM
     if far.any():
         rest[far] = np.polynomial.polynomial.polyval(2 / size[far] ** 2, _SERIES)
     total = 2 * bell * rest + ROOT_PI * size
-    return bell, rest, total, (ROOT_PI - 2 * tail) / total
+    return rest, total, (ROOT_PI - 2 * tail) / total
 
 
 def _paired_log_cdf(d: Array) -> Curve:
     """log F for F(d) = G(−d)/S, by way of the identity F′ = √π·exp(−d²/4)/S²."""
-    size, below = np.abs(d), d < 0
-    bell, rest, total, growth = _pieces(size)
+    size, below, log_bell = np.abs(d), d < 0, -0.25 * d * d
+    bell = np.exp(log_bell)
+    rest, total, growth = _pieces(size, bell)
     share = rest / total
     small = bell * share
-    value = np.where(below, np.log(share) - 0.25 * size * size, np.log1p(-small))
-    slope = ROOT_PI / total * np.where(below, 1 / rest, bell / (total * (1 - small)))
+    large = 1 - small
+    lost = (1 - large) - small  # in rounding; to put it back is quicker than log1p(−small)
+    value = np.log(np.where(below, share, large)) + np.where(below, log_bell, lost)
+    slope = ROOT_PI / total * np.where(below, 1 / rest, bell / (total * large))
     return value, slope, -slope * (np.copysign(0.5 * size + 2 * growth, d) + slope)
 
 
 def _paired_log_pdf(d: Array) -> Curve:
-    bell, _, total, growth = _pieces(np.abs(d))
+    bell = np.exp(-0.25 * d * d)
+    _, total, growth = _pieces(np.abs(d), bell)
     return (
         np.log(ROOT_PI) - 0.25 * d * d - 2 * np.log(total),
         -0.5 * d - 2 * np.copysign(growth, d),

@@ -72,7 +72,7 @@ class Row:
 
 
 def _fitted(family: Family, sample: Sample, alpha: float, options: FitOptions) -> list[Row]:
-    options = replace(options, firth=options.firth and family.has_information)
+    options = replace(options, firth=bool(options.firth) and family.has_information)
     if options.cov_type == "expected" and not family.has_information:
         options = replace(options, cov_type="nonrobust")
     family.check(options)

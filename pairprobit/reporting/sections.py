@@ -181,7 +181,7 @@ def influential(found: Findings, show_ids: bool) -> list[Part]:
 def sensitivity(found: Findings) -> list[Part]:
     logit = found.fit("Conditional logit")
     if obstacle := beyond_table(logit):
-        raise UnsupportedError(f"It works from the paired table, so cannot allow for {obstacle}.")
+        raise UnsupportedError(f"It works from the paired table, which has no room for {obstacle}.")
     result = rosenbaum_bounds(logit, alpha=found.alpha)
     rows = [[f"{gamma:g}", _pvalue(p)] for gamma, p in result.table["p_upper"].items()]
     return [result.verdict, _table(["Ratio of odds of treatment", "Largest p-value"], rows)]
