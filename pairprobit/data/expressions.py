@@ -1,6 +1,7 @@
 """The Python inside a formula: what it reads, and how it is run."""
 
 import ast
+import keyword
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -22,7 +23,7 @@ def syntax(code: str) -> ast.expr:
     except SyntaxError:
         raise FormulaError(
             f"Cannot read {code!r} in the formula. Join terms with +, and write a column name "
-            'that has spaces or symbols as Q("name").'
+            'that has spaces or symbols, or is a word of Python such as class, as Q("name").'
         ) from None
     except (RecursionError, MemoryError):
         raise FormulaError("An expression in the formula is too long. Make it a column.") from None
@@ -34,6 +35,11 @@ def column_name(node: ast.AST) -> str | None:
         case ast.Name(name) | ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
             return name
     return None
+
+
+def as_code(name: str) -> str:
+    """How a formula names this column."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"Q({name!r})"
 
 
 def called(node: ast.AST) -> str | None:

@@ -11,6 +11,7 @@ from .._notes import Remedy, fill
 from ..exceptions import DataError, UnsupportedError
 from ..numerics.basis import ROUNDING, difference, magnitudes
 from .design import Design
+from .expressions import as_code
 from .groups import Groups
 from .rows import Rows
 from .table import YES_NO, Column
@@ -31,7 +32,7 @@ def as_outcome(column: Column, name: str) -> Array:
     answers = [_yes_or_no(value) for value in values]
     if None in answers:
         values.sort(key=lambda v: (0, v) if isinstance(v, int | float) else (1, str(v)))
-        shown = name if name.isidentifier() or "(" in name else f'Q("{name}")'
+        shown = name if "(" in name else as_code(name)
         choose = Remedy(f"by writing I({shown} == VALUE)", "with --event VALUE")
         declare = Remedy("set it to missing", "declare it with --missing")
         unknown = fill(" If one stands for an unknown outcome, first {}.", declare)

@@ -11,6 +11,7 @@ from .._common import Array, Label, listing, plural
 from .._notes import Remedy, fill, for_shell
 from ..exceptions import PairProbitWarning
 from .design import Design
+from .expressions import as_code
 from .groups import Groups
 from .table import Column, is_missing, plain
 
@@ -127,8 +128,7 @@ def reversed_treatment(design: Design) -> list[Warning]:
     (treated,), reference = design.contrast
     if not reads_as_reversed(treated, reference):
         return []
-    name = design.variables_of(design.treatment.factors)[0]
-    shown = name if str(name).isidentifier() else f'Q("{name}")'
+    shown = as_code(str(design.variables_of(design.treatment.factors)[0]))
     remedy = Remedy(f"write I({shown} == {reference!r})", f'give --treated "{reference}"')
     message = (
         f"{treated!r} counts as treated and {reference!r} as untreated, so the effect's sign is "

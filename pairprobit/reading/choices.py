@@ -4,6 +4,7 @@ import pandas as pd
 
 from .._common import Label, listing, warn
 from .._notes import fill, option
+from ..data.expressions import as_code
 from ..data.levels import labels_of
 from ..data.table import YES_NO
 from ..exceptions import DataError, PairProbitWarning
@@ -31,7 +32,7 @@ def event_expression(column: pd.Series, typed: str) -> str:
     if len(others) > 1:
         remedy = fill("If one stands for unknown, declare it in {}.", option("missing"))
         warn(PairProbitWarning(f"{listing(others, 12)} in {name!r} all count as no. ", remedy))
-    return f"I({name if name.isidentifier() else f'Q({name!r})'} == {value!r})"
+    return f"I({as_code(name)} == {value!r})"
 
 
 def with_treated(column: pd.Series, typed: str) -> pd.Categorical:
