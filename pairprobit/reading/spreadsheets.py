@@ -2,7 +2,10 @@
 
 import io
 import warnings
+import zipfile
+from collections.abc import Iterator
 from contextlib import suppress
+from xml.etree import ElementTree
 
 import pandas as pd
 
@@ -15,6 +18,8 @@ from .footers import LAST_ROWS, footer_length
 from .needs import HEADER_ROWS, Needs
 from .numbers import decimal_mark
 from .options import SHEET, ReadOptions
+
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def _sheets(raw: bytes, asked: str | None, engine: str) -> dict[str, pd.DataFrame]:
@@ -39,17 +44,51 @@ def _header(sheet: pd.DataFrame, needs: Needs) -> tuple[int, list[Label]]:
     return best, rows[best]
 
 
-def _spread_merged(sheet: pd.DataFrame, raw: bytes, name: str) -> None:
-    """A cell merged down a column, as an id often is, belongs to each of its rows."""
+def _merged_in_excel(raw: bytes, name: str) -> Iterator[tuple[slice, int]]:
+    """The rows and the column of each cell that is merged down one column."""
     with suppress(ImportError):
         from python_calamine import CalamineWorkbook
 
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        cells = sheet.to_numpy(copy=True)
         for (top, left), (bottom, right) in book.get_sheet_by_name(name).merged_cell_ranges or []:
-            if left == right < cells.shape[1] and top < len(cells):
-                cells[top : bottom + 1, left] = cells[top, left]
-        sheet[:] = cells
+            if left == right:
+                yield slice(top, bottom + 1), left
+
+
+def _merged_in_opendocument(raw: bytes, name: str) -> Iterator[tuple[slice, int]]:
+    """The same for OpenDocument, whose merges calamine does not report.
+
+    Only cells that are marked as covered count, because pandas writes spans that are too long.
+    """
+
+    def count(element: ElementTree.Element, attribute: str) -> int:
+        return int(element.get(f"{_TABLE}number-{attribute}", 1))
+
+    content = ElementTree.fromstring(zipfile.ZipFile(io.BytesIO(raw)).read("content.xml"))
+    sheets = {sheet.get(f"{_TABLE}name"): sheet for sheet in content.iter(f"{_TABLE}table")}
+    top = 0
+    ends: dict[int, int] = {}  # by column, the row before which its latest merge ends
+    for row in sheets[name].iter(f"{_TABLE}table-row"):
+        left, bottom = 0, top + count(row, "rows-repeated")
+        for cell in row:
+            columns = range(left, left + count(cell, "columns-repeated"))
+            height, width = count(cell, "rows-spanned"), count(cell, "columns-spanned")
+            if cell.tag == f"{_TABLE}covered-table-cell":
+                yield from ((slice(top - 1, bottom), j) for j in columns if top < ends.get(j, 0))
+            elif height > 1 and width == 1:
+                ends |= dict.fromkeys(columns, top + height)
+            left = columns.stop
+        top = bottom
+
+
+def _spread_merged(sheet: pd.DataFrame, raw: bytes, name: str, engine: str | None) -> None:
+    """A cell merged down a column, as an id often is, belongs to each of its rows."""
+    merged = _merged_in_opendocument if engine == "calamine" else _merged_in_excel
+    cells = sheet.to_numpy(copy=True)
+    for rows, column in merged(raw, name):
+        if rows.start < len(cells) and column < cells.shape[1]:
+            cells[rows, column] = cells[rows.start, column]
+    sheet[:] = cells
 
 
 def read_workbook(raw: bytes, given: ReadOptions, needs: Needs, engine: str | None = None) -> Cells:
@@ -67,7 +106,7 @@ def read_workbook(raw: bytes, given: ReadOptions, needs: Needs, engine: str | No
     hint = Note(f" That is in sheet {name!r}; choose another with ", SHEET, ".")
     positions = needs.positions(header, hint if len(headers) > 1 else "")
     if (sheet.iloc[row + 1 :, list(positions.values())] == "").any(axis=None):
-        _spread_merged(sheet, raw, name)
+        _spread_merged(sheet, raw, name, engine)
     body = sheet.iloc[row + 1 :]
     body = body[(body != "").any(axis=1)]
     body = body.where(body.notna(), EXCEL_ERROR)  # pandas reads #DIV/0! and the like as NaN

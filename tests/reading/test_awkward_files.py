@@ -12,6 +12,7 @@ import pyreadstat
 import pytest
 from file_helpers import FORMULA, assert_reports, binary, csv, parsed, with_cell, workbook
 from helpers import assert_same_fit, fit
+from odf import opendocument, table
 
 import pairprobit as pp
 
@@ -45,6 +46,21 @@ def merged_ids(data):
     return stream.getvalue()
 
 
+def merged_in_opendocument(data):
+    """The id and the site are merged down each pair, under two rows that are written as one."""
+    book = opendocument.load(io.BytesIO(binary(data, "to_excel", engine="odf", index=False)))
+    header, *rows = book.getElementsByType(table.TableRow)
+    header.parentNode.insertBefore(blank := table.TableRow(numberrowsrepeated=2), header)
+    blank.addElement(table.TableCell(numbercolumnsrepeated=6))
+    for first, second in zip(rows[::2], rows[1::2], strict=True):
+        for j in map(data.columns.get_loc, ["pair", "site"]):
+            first.childNodes[j].setAttribute("numberrowsspanned", 2)
+            second.insertBefore(table.CoveredTableCell(), hidden := second.childNodes[j])
+            second.removeChild(hidden)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
 def write_table(data, **options):
     """As R writes it: row names, for which the header has no column."""
     return data.set_axis((data.index + 1).astype(str)).to_csv(index_label=False, **options)
@@ -72,6 +88,7 @@ FORMS = {
     "undefined bytes": lambda d, f: csv(d.assign(note="a#b")).encode().replace(b"#", b"\x81"),
     "symbols in names": lambda d, f: csv(d.rename(columns={"pair": "Pair #", "treat": "Treat?"})),
     "merged ids": lambda d, f: merged_ids(d),
+    "merged in ods": lambda d, f: merged_in_opendocument(d),
 }
 
 
@@ -99,6 +116,22 @@ def test_names_as_redcap_writes_them(data, run):
         found = parsed(run(content, "--json", formula=formula))
         assert list(found["params"].values()) == pytest.approx(fit(data).params.tolist())
     assert 'inside Q("...")' in run(content, formula="outcome_at_30 ~ drug | record_id")[2]
+
+
+def test_the_overlong_spans_that_pandas_writes_overwrite_nothing(data, tmp_path):
+    nested = data.assign(row=data.index).set_index(["site", "pair", "row"])
+    nested.to_excel(tmp_path / "study.ods", engine="odf")
+    ids = pp.read_study(tmp_path / "study.ods", FORMULA)["pair"]
+    assert ids[::2].astype(int).tolist() == data["pair"][::2].tolist()
+    assert ids[1::2].isna().all()
+
+
+@pytest.mark.parametrize("name", ["class", "None", 'the "end"'])
+def test_the_event_of_an_outcome_whose_name_needs_quoting(data, run, name):
+    content = csv(data.assign(**{name: data["y"].map({1: "Ill", 0: "Well"})}))
+    formula = f"Q({name!r}) ~ treat + x | pair"
+    found = parsed(run(content, "--json", "--event", "Ill", formula=formula))
+    assert list(found["params"].values()) == pytest.approx(fit(data).params.tolist())
 
 
 def coded(data, **columns):
