@@ -20,6 +20,7 @@ Array = NDArray[Any]
 
 # What users pass.
 Data = Any  # a table of any library, or a dict of columns
+Value = Any  # what their code in a formula takes or gives
 Label = Hashable  # a column's name, an id or a category
 PerRow = str | ArrayLike  # a column's name, or one value for each row
 Seed = int | np.random.Generator | np.random.RandomState | None

@@ -13,6 +13,7 @@ MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "models.pairs": ("models.conditional", {"ConditionalPairedResults": "ConditionalResults"}),
     "models.records": ("inference.records", {}),
     "models.sets": ("models.conditional", {"ConditionalSetResults": "ConditionalResults"}),
+    "models.summary": ("reporting.summary", {}),
 }
 
 

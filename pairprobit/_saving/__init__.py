@@ -1,6 +1,7 @@
 """Saved models and fits. A pickle names `restore`, and holds a version, builtins and arrays."""
 
 import pickle
+from collections.abc import Mapping
 from importlib import import_module
 from os import PathLike
 from typing import IO, Any, Self, TypeVar
@@ -45,6 +46,18 @@ def model_for(model: M, estimate: Estimate) -> M:
     return _instance(type(model), vars(model) | {"_spec": estimate.spec, "_data": estimate.data})
 
 
+def _identity(saved: object) -> tuple[str | type, dict[str, object]]:
+    """Its class, by name unless it is the user's own; and room for attributes to start with."""
+    cls = type(saved)
+    ours = cls.__module__.startswith("pairprobit.") and cls.__name__ in _CLASSES
+    return cls.__name__ if ours else cls, {}
+
+
+def _added(saved: object) -> dict[str, object]:
+    ours = "model", "_estimate", "_spec", "_data"
+    return {key: value for key, value in vars(saved).items() if key not in ours}
+
+
 class Saved:
     """A model or its results."""
 
@@ -52,25 +65,24 @@ class Saved:
         return _instance(type(self), vars(self))
 
     def __reduce__(self) -> tuple[object, ...]:
-        def identity(saved: object) -> tuple[str | type, dict[str, object]]:
-            """Its class, by name unless it is the user's own, and any attributes they added."""
-            cls, ours = type(saved), ("model", "_estimate", "_spec", "_data")
-            name = cls.__name__ if cls.__module__.startswith("pairprobit.") else cls
-            return name, {key: value for key, value in vars(saved).items() if key not in ours}
-
+        """What users added is pickled after the record, as it may refer back to this object."""
         state = vars(self)
         if "_estimate" in state:
-            record = {"model": identity(state["model"]), "results": identity(self)}
-            return restore, (FORMAT, record | {"estimate": encode(state["_estimate"])})
+            classes = {"model": _identity(state["model"]), "results": _identity(self)}
+            record = classes | {"estimate": encode(state["_estimate"])}
+            return restore, (FORMAT, record), [_added(self), _added(state["model"])]
         content = {"spec": encode(state["_spec"]), "problem": encode(state["_data"])}
-        return restore, (FORMAT, {"model": identity(self), **content})
+        return restore, (FORMAT, {"model": _identity(self), **content}), [_added(self)]
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only format 1 comes this way."""
-        vars(self).update(format1.migrate(state, self))
+    def __setstate__(self, state: list[dict[str, object]] | format1.State) -> None:
+        if isinstance(state, dict):
+            format1.migrate(state, self)
+        else:
+            for owner, added in zip((self, vars(self).get("model")), state, strict=False):
+                vars(owner).update(added)
 
 
-def restore(version: int, record: dict[str, Any]) -> Saved:
+def restore(version: int, record: Mapping[str, Any]) -> Saved:
     """Every saved fit names this function, so it must never move."""
     if version > FORMAT:
         raise PairProbitError("This fit was saved by a later pairprobit. Upgrade to open it.")

@@ -41,8 +41,16 @@ STAND_INS: dict[tuple[str, str], Callable[..., object]] = {
 _MEMO = {"llnull": "llnull", "llr": "llr", "_split": "split", "_sigma_statistic": "sigma statistic"}
 
 
+# The private attributes that models and results then had. Any others are the user's.
+_PRIVATE = """
+    _balance _basis _cache _chance _counts _cov _covariance _data _design _format _group_columns
+    _llf _names _optimum _options _outcome _params _propensity_kind _refit_options _separated
+    _sigma_statistic _split _theta_cov _used _warnings
+""".split()  # noqa: SIM905
+
+
 def _table(old: State) -> Table:
-    def column(stored: Any) -> Any:
+    def column(stored: object) -> object:
         return pd.Categorical.from_codes(*stored) if isinstance(stored, tuple) else stored
 
     index = None if old["index"] is None else index_of(*old["index"])
@@ -112,8 +120,15 @@ def _results(old: State) -> State:
     return {"model": old["model"], "_estimate": estimate}
 
 
-def migrate(old: State, saved: object) -> State:
-    """Today's attributes of a model or of its results, with any that the user added."""
-    ours = _model(old, type(saved)) if "_format" in old else _results(old)
-    added = {k: v for k, v in old.items() if k[0] != "_" and not hasattr(type(saved), k)}
-    return added | ours
+def migrate(old: State, saved: object) -> None:
+    """Give a model or its results today's attributes, with any that the user added."""
+    is_model = "_format" in old
+    if not is_model and "_spec" not in vars(old["model"]):
+        # The user attached these results to their model, so they are unpickled before it is.
+        old["model"].__dict__.setdefault("_waiting", []).append((old, saved))
+        return
+    ours = _model(old, type(saved)) if is_model else _results(old)
+    added = {k: v for k, v in old.items() if k not in _PRIVATE and not hasattr(type(saved), k)}
+    vars(saved).update(added | ours)
+    for waiting in vars(saved).pop("_waiting", []):
+        migrate(*waiting)

@@ -105,11 +105,12 @@ _BUILDERS: dict[str, Callable[..., object]] = {
     "date": datetime.date.fromisoformat,
     "decimal": Decimal,
     "interval": pd.Interval,
+    "period": lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=freq),
     "other": _unpickled,
 }
 
 
-def _parts(value: object) -> tuple[Any, ...]:
+def _parts(value: object) -> tuple[object, ...]:
     """A tag in `_BUILDERS`, and the builder's arguments."""
     match value:
         case tuple():
@@ -151,10 +152,12 @@ def _parts(value: object) -> tuple[Any, ...]:
             return "decimal", str(value)
         case pd.Interval():
             return "interval", value.left, value.right, value.closed
+        case pd.Period():
+            return "period", value.ordinal, value.freqstr
     return "other", _pickled(value), str(value)  # opened as its text, if it cannot be otherwise
 
 
-def encode(value: Any) -> Any:
+def encode(value: Any) -> object:
     if type(value) in (bool, int, float, str, bytes):
         return value
     if value is None or value is pd.NA or value is pd.NaT:
@@ -174,7 +177,7 @@ def encode(value: Any) -> Any:
     return tuple(map(encode, _parts(value)))
 
 
-def decode(stored: Any) -> Any:
+def decode(stored: object) -> Any:
     if isinstance(stored, list):
         return list(map(decode, stored))
     if isinstance(stored, dict):

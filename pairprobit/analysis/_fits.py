@@ -19,9 +19,9 @@ from ..numerics.basis import difference
 
 
 def require(res: Fitted | Estimate, purpose: str, *families: Family) -> Estimate:
-    """The estimate, if it is a converged one of these families."""
+    """The estimate, if it is a converged one of these families; of any, if none is named."""
     estimate = estimate_of(res, purpose)
-    if estimate.spec.family not in families:
+    if families and estimate.spec.family not in families:
         raise UnsupportedError(
             f"{purpose} needs the results of fitting {' or '.join(f.name for f in families)}, not "
             f"a fit of {estimate.spec.family.name}."

@@ -15,7 +15,7 @@ from ..inference import pooled
 from ..inference.covariance import invert
 from ..inference.estimate import Estimate
 from ..inference.problem import with_constant
-from ..numerics.distributions import Tau, as_distribution, average_probit
+from ..numerics.distributions import Distribution, Tau, as_distribution, average_probit
 from ..numerics.links import LOGISTIC, NORMAL, Link
 from ..numerics.random_effects import ZERO_SIGMA
 from ..numerics.restricted import maximise_where
@@ -32,7 +32,7 @@ class RiskModel:
     coefs: Array
     cov: Array
     link: Link
-    tau: Tau = None  # if given, the link is averaged over it
+    tau: Distribution | None = None  # if given, the link is averaged over it
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ def _related_to_means(estimate: Estimate) -> list[Warning]:
     return [InferenceWarning(message)]
 
 
-def averages(estimate: Estimate, purpose: str, tau: Tau = None) -> Averages:
+def averages(estimate: Estimate, purpose: str, tau: Tau | None = None) -> Averages:
     """The risk model that suits the fit, over the members of all its groups."""
     refuse_offset(estimate, purpose)
     spec, sample, family = estimate.spec, estimate.sample, estimate.spec.family

@@ -17,6 +17,7 @@ from ..numerics.links import PAIRED_PROBIT
 from ..numerics.newton import maximise
 from ._contrasts import within_groups
 from ._fits import beyond_table, looks_case_control, require
+from .sensitivity import RosenbaumBounds  # noqa: F401 (pickles of format 1 look for it here)
 
 # Two effects are far apart, or materially so, if they differ by this share of the smaller.
 _FAR, _MATERIAL = 0.2, 0.05

@@ -94,7 +94,7 @@ def _notes(estimate: Estimate, table: pd.DataFrame, rests_on_coefficient: bool) 
 
 def treatment_effects(
     res: Fitted | Estimate,
-    tau: Tau = None,
+    tau: Tau | None = None,
     *,
     alpha: float = 0.05,
     measures: Measure | Sequence[Measure] = ("ATE", "risk_ratio"),

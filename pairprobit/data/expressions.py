@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype
 
-from .._common import Data, Label
+from .._common import Label, Value
 from ..exceptions import FormulaError
 from .transforms import Lesson, learns, remembering
 
@@ -86,11 +86,11 @@ def fillings(tree: ast.AST) -> list[ast.AST]:
     return [call for child in ast.iter_child_nodes(tree) for call in fillings(child)]
 
 
-def _count(value: Data) -> Data:
+def _count(value: Value) -> Value:
     return value.astype(np.int64) if is_bool_dtype(getattr(value, "dtype", None)) else value
 
 
-def _truth(value: Data) -> Data:
+def _truth(value: Value) -> Value:
     whole = getattr(getattr(value, "dtype", None), "kind", "") in ("i", "f")
     return value.astype(bool) if whole and np.isin(value, [0, 1]).all() else value
 
@@ -116,8 +116,8 @@ def _counting(tree: ast.AST) -> None:
 
 
 def compiled(
-    tree: ast.expr, names: Mapping[str, object], memory: dict[str, Lesson], counts: bool
-) -> Callable[[Mapping[Label, pd.Series]], Data]:
+    tree: ast.expr, names: Mapping[str, Value], memory: dict[str, Lesson], counts: bool
+) -> Callable[[Mapping[Label, pd.Series]], Value]:
     """The expression as a function of its columns. Transforms keep their lessons in `memory`."""
     known = {**names, "_count": _count, "_truth": _truth}
     functions = (node.func for node in ast.walk(tree) if isinstance(node, ast.Call))
@@ -129,7 +129,7 @@ def compiled(
         _counting(tree)
     code = compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
 
-    def run(columns: Mapping[Label, pd.Series]) -> Data:
+    def run(columns: Mapping[Label, pd.Series]) -> Value:
         values = known | {str(name): column for name, column in columns.items()}
         return eval(code, {"Q": values.get} | values)
 

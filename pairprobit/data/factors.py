@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._common import Array, Data, Label, listing, plural
+from .._common import Array, Label, Value, listing, plural
 from ..exceptions import DataError, FormulaError
 from . import expressions, levels, spellings
 from .expressions import categorised, column_name, names_in, syntax
@@ -19,7 +19,7 @@ from .transforms import Lesson
 _MOST_COPIES = 2_000_000  # larger frequency weights are scaled down for the transforms
 
 
-def _by_row(value: Data, table: Table) -> bool:
+def _by_row(value: Value, table: Table) -> bool:
     """Whether something of the caller's is an array with a value, or a row, for each member."""
     shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", ())
     fits = isinstance(shape, tuple) and shape[:1] == (table.length,) and len(shape) <= 2
@@ -40,7 +40,7 @@ class Factor:
     counts: bool = True  # whether booleans add as numbers, which in format 1 they did not
 
     @classmethod
-    def resolve(cls, code: str, table: Table, names: Mapping[str, Data]) -> "Factor":
+    def resolve(cls, code: str, table: Table, names: Mapping[str, Value]) -> "Factor":
         """Find each name. An array of the caller's with a value a row joins the table."""
         if code in table and len(table.parts(code)) == 1:
             return cls(code, code, [code])
@@ -77,7 +77,7 @@ class Factor:
 
     def _run(
         self, tree: ast.expr, columns: Mapping[Label, Column], scope: Scope, repeats: Array | None
-    ) -> Data:
+    ) -> Value:
         mentioned = {name for names in names_in(tree) for name in names}
         names = BUILTINS | scope.get([name for name in self.borrowed if name in mentioned])
 
@@ -106,7 +106,7 @@ class Factor:
 
     def evaluate(
         self, columns: Mapping[Label, Column], scope: Scope, repeats: Array | None = None
-    ) -> Data:
+    ) -> Value:
         """The raw value. Transforms learn on the first call, counting each row `repeats` times."""
         if self.column is not None:
             return columns[self.column]
@@ -122,7 +122,7 @@ class Factor:
         values = (trial._run(call, columns, scope, None) for call in calls)
         return [np.asarray(pd.isna(value)) for value in values if np.ndim(value) == 1]
 
-    def vector(self, value: Data, count: int) -> Column:
+    def vector(self, value: Value, count: int) -> Column:
         """A raw value as a plain column without gaps."""
         column = as_column(value, repr(self.code))
         self._check_length(column, count)
@@ -131,7 +131,7 @@ class Factor:
         self._refuse_gaps(is_missing(column).sum(), "undefined")
         return plain(column)
 
-    def _check_length(self, value: Data, count: int) -> None:
+    def _check_length(self, value: Value, count: int) -> None:
         if len(value) != count:
             raise FormulaError(
                 f"{self.code!r} gives {len(value):,} values for {count:,} rows. Refer to the "
@@ -145,7 +145,7 @@ class Factor:
                 "the formula, or set them to missing to leave the rows out."
             )
 
-    def numbers(self, value: Data, count: int) -> Array:
+    def numbers(self, value: Value, count: int) -> Array:
         """A numeric value as finite floats of shape (rows, width)."""
         if np.ndim(value) < 2:
             value = self.vector(value, count)
@@ -165,7 +165,7 @@ class Factor:
             self._refuse_gaps(np.isinf(array).any(axis=1).sum(), "infinite")
         return array
 
-    def learn(self, value: Data, count: int, table: Table) -> tuple[Array, Data, list[Warning]]:
+    def learn(self, value: Value, count: int, table: Table) -> tuple[Array, Value, list[Warning]]:
         """`encode` the fitted data, learning any levels. Their contrast and warnings come too."""
         marked = hasattr(value, "contrast") and hasattr(value, "levels")  # made by C()
         if np.ndim(value) > 1:
@@ -187,7 +187,7 @@ class Factor:
         self.levels, contrast, warnings = levels.coding(self.code, contrast, everything, present)
         return self._numbered(labels)[codes], contrast, warnings
 
-    def encode(self, value: Data, count: int) -> Array:
+    def encode(self, value: Value, count: int) -> Array:
         """Numbers of shape (rows, width), or for a category each row's level number."""
         if not self.levels:
             return self.numbers(value, count)

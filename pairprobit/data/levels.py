@@ -5,7 +5,7 @@ import pandas as pd
 import patsy
 from patsy.util import SortAnythingKey
 
-from .._common import Data, Label, listing
+from .._common import Label, Value, listing
 from ..exceptions import DataError, DroppedColumnWarning
 from .table import Column
 
@@ -43,8 +43,8 @@ def refuse_mistyped(code: str, labels: list[Label]) -> None:
 
 
 def coding(
-    code: str, contrast: Data, everything: list[Label], present: list[Label]
-) -> tuple[list[Label], Data, list[Warning]]:
+    code: str, contrast: Value, everything: list[Label], present: list[Label]
+) -> tuple[list[Label], Value, list[Warning]]:
     """The levels to code, and their contrast. Positions and scores refer to `everything`.
 
     Dummies are made for the levels present only; any other contrast needs them all.

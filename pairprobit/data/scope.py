@@ -7,7 +7,7 @@ import sys
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import cloudpickle
 import numpy as np
@@ -23,11 +23,11 @@ from .table import is_polars
 BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__} | FROM_R
 del BUILTINS["Q"]  # which must see the columns, so each evaluation has its own
 
-EvalEnv: TypeAlias = int | Mapping[str, Any] | patsy.EvalEnvironment | None
+EvalEnv: TypeAlias = int | Mapping[str, object] | patsy.EvalEnvironment | None
 Packed = tuple[bytes, tuple[int, int] | None]
 
 
-def namespace(eval_env: EvalEnv) -> Mapping[str, Any]:
+def namespace(eval_env: EvalEnv) -> Mapping[str, object]:
     """Where a formula's names are looked up: as given, or that many frames above the caller."""
     if isinstance(eval_env, Mapping):
         spaces = [eval_env]
@@ -75,10 +75,10 @@ def _pack(value: object, rows: float) -> Packed:
 class Scope:
     """Names and their values. Each is unpickled on first use, so a saved fit always opens."""
 
-    values: dict[str, Any]
+    values: dict[str, object]
     pickles: dict[str, Packed] = field(default_factory=dict)
 
-    def get(self, names: list[str]) -> dict[str, Any]:
+    def get(self, names: list[str]) -> dict[str, object]:
         for name in set(names) & set(self.pickles) - set(self.values):
             try:
                 packed, version = self.pickles[name]

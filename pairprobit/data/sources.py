@@ -65,7 +65,8 @@ def from_formula(
     conditional: bool = True,
 ) -> Sample:
     """With `conditional`, categories get a reference level whatever the intercept."""
-    parts, table, names = parse(formula), Table(data), namespace(eval_env)
+    names = namespace(eval_env)
+    parts, table = parse(formula, has_offsets=not callable(names.get("offset"))), Table(data)
     groups = roles.groups
     if parts.groups and groups is not None:
         raise FormulaError("Name the pair once: after a bar in the formula, or in groups=.")

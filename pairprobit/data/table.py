@@ -1,7 +1,7 @@
 """Users' tables and columns, whatever their library and dtype."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from pandas.api.types import infer_dtype
 from .._common import Array, Data, Label, PerRow, listing, nearest
 from ..exceptions import DataError
 
-Column = Any  # a one-dimensional numpy array or pandas extension array
+Column: TypeAlias = Array | pd.api.extensions.ExtensionArray  # of one dimension
 
 YES_NO = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import patsy
 
-from .._common import Data
+from .._common import Value
 
 Lesson = dict[str, Any]
-Transform = Any  # one of patsy's stateful transforms, or the user's own
+Transform = Callable[..., Value]  # one of patsy's stateful transforms, or the user's own
 
 
 def learns(function: object) -> bool:
@@ -38,7 +38,7 @@ def lessons(state: dict[str, Any]) -> Lesson:
     return {"state": state}  # of the user's own transform
 
 
-def _learn(function: Transform, *args: Data, **kwargs: Data) -> Lesson:
+def _learn(function: Transform, *args: Value, **kwargs: Value) -> Lesson:
     if function in (patsy.center, patsy.standardize):  # patsy's own loop over rows is slow
         x = np.asarray(args[0], dtype=float)
         return {"count": len(x), "mean": np.nanmean(x, 0), "squares": len(x) * np.nanvar(x, 0)}
@@ -49,8 +49,8 @@ def _learn(function: Transform, *args: Data, **kwargs: Data) -> Lesson:
 
 
 def _standardize(
-    lesson: Lesson, x: Data, center: bool = True, rescale: bool = True, ddof: int = 0
-) -> Data:
+    lesson: Lesson, x: Value, center: bool = True, rescale: bool = True, ddof: int = 0
+) -> Value:
     x = x - lesson["mean"] if center else x
     return x / np.sqrt(lesson["squares"] / (lesson["count"] - ddof)) if rescale else x
 
@@ -58,7 +58,7 @@ def _standardize(
 _BASES = patsy.bs, patsy.cr, patsy.cc, patsy.te
 
 
-def _apply(function: Transform, lesson: Lesson, *args: Data, **kwargs: Data) -> Data:
+def _apply(function: Transform, lesson: Lesson, *args: Value, **kwargs: Value) -> Value:
     if function in (patsy.center, patsy.standardize):
         options = {"rescale": False} if function is patsy.center else kwargs
         return _standardize(lesson, *args, **options)
@@ -71,10 +71,10 @@ def _apply(function: Transform, lesson: Lesson, *args: Data, **kwargs: Data) -> 
     return function(**inspect.signature(learner.transform).bind(*args, **kwargs).arguments | lesson)
 
 
-def remembering(function: Transform, memory: dict[str, Lesson], key: str) -> Callable[..., Data]:
+def remembering(function: Transform, memory: dict[str, Lesson], key: str) -> Callable[..., Value]:
     """The function, which learns on its first call and keeps the lesson in `memory[key]`."""
 
-    def call(*args: Data, **kwargs: Data) -> Data:
+    def call(*args: Value, **kwargs: Value) -> Value:
         if key not in memory:
             memory[key] = _learn(function, *args, **kwargs)
         return _apply(function, memory[key], *args, **kwargs)

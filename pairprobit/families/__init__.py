@@ -9,5 +9,7 @@ FAMILIES: dict[str, Family] = {
     family.name: family
     for family in (PAIR_PROBIT, PAIR_LOGIT, SET_PROBIT, SET_LOGIT, HECKMAN, SET_HECKMAN, IPW)
 }
-REGRESSIONS = [family for family in FAMILIES.values() if family.regression]
-PROBITS = [family for family in REGRESSIONS if family.link.name == "probit"]
+
+# Bounds need normal errors, and average effects normal or logistic ones.
+PROBITS: list[Family] = [PAIR_PROBIT, SET_PROBIT, HECKMAN, SET_HECKMAN]
+REGRESSIONS: list[Family] = [*PROBITS, PAIR_LOGIT, SET_LOGIT]

@@ -202,7 +202,7 @@ class Weighting(Family):
         largest = balance(estimate).abs().max()
         return {
             "Same treatment": f"{estimate.spec.counts.same_treatment:,}",
-            "Propensity": estimate.memo["propensity"],
+            "Propensity": str(estimate.memo["propensity"]),
             **({"Outcome model": "logit, pair means"} if estimate.options.augmented else {}),
             "Weights": "normalised" if estimate.options.normalize else "Horvitz-Thompson",
             "Effective pairs": f"{estimate.memo['effective pairs']:,.1f}",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +20,7 @@ def refit(estimate: Estimate, weights: Array, options: FitOptions) -> Array:
     problem, spec = estimate.problem, estimate.spec
     full = np.zeros_like(problem.sample.rows.weights)
     full[problem.used] = weights
+    options = replace(options, maxiter=None)  # the fit's own may have relied on a good start
     with suppress(PairProbitError):
         found = spec.family.fit(problem.sample.reweighted(full), options)
         if found.converged and found.spec.names == spec.names:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, cast
+from typing import Literal, cast
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .._common import Array, check_choice, listing, plural
+from .._common import Array, PerRow, check_choice, listing, plural
 from .._notes import CLUSTER, COV_TYPE, SAMPLING, Note, fill, option
 from ..data.groups import number
 from ..data.sample import Sample
@@ -15,7 +15,7 @@ from ..exceptions import DataError, InferenceWarning, PairProbitError, Unsupport
 from .problem import Problem, Spec
 
 CovType = Literal["nonrobust", "expected", "HC0", "HC1", "cluster"]
-CovKwds = Mapping[str, Any]
+CovKwds = Mapping[str, object]
 
 _FINER = Note("Cluster on a finer column, or use ", option("cov_type", "HC0"), ".")
 _DESCRIPTIONS = {
@@ -75,7 +75,7 @@ class Covariance:
                 )
             return chosen
         rows = problem.sample.rows
-        source = number(rows.table.per_row(cov_kwds["groups"], "The cluster"))[0]
+        source = number(rows.table.per_row(cast(PerRow, cov_kwds["groups"]), "The cluster"))[0]
         count = int(rows.clusters(source, problem.used).max()) + 1
         if count == 1:
             raise DataError(f"Every {family.unit} used is in one cluster. ", _FINER)

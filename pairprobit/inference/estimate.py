@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Literal, Protocol, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -77,7 +77,7 @@ class Estimate:
     covariance: Covariance
     warnings: list[Warning]  # of the fitting; those of posing the problem are in the spec
     found: Maximum | None = None
-    memo: dict[str, Any] = field(default_factory=dict)
+    memo: dict[str, object] = field(default_factory=dict)
 
     @property
     def problem(self) -> Problem:
@@ -129,11 +129,11 @@ class Estimate:
 
     def recall(self, key: str, compute: Callable[[], T]) -> T:
         """Compute something once. What is remembered outlives the data and is saved, so it
-        must hold no subject's row.
+        must hold only builtins, arrays and notes, and no subject's row.
         """
         if key not in self.memo:
             self.memo[key] = compute()
-        return self.memo[key]
+        return cast(T, self.memo[key])
 
     def series(self, values: Array) -> pd.Series:
         return pd.Series(values, _labels(*self.spec.names).copy(deep=True), copy=True)

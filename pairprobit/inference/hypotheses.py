@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,10 @@ from .._common import Array, listing, nearest, warn
 from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
 from .problem import Spec
 
+Correction = Literal[  # for several tests, as statsmodels' multipletests names them
+    "bonferroni", "sidak", "holm", "holm-sidak", "simes-hochberg", "hommel", "b", "s", "h", "hs",
+    "sh", "ho", "fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "fdr_gbs",
+]  # fmt: skip
 # Terms or equations, a matrix, or a matrix with its right-hand side.
 Hypothesis = str | Sequence[str] | ArrayLike | tuple[ArrayLike, ArrayLike]
 
@@ -123,7 +128,7 @@ def pairwise(
     res: object,
     spec: Spec,
     name: str,
-    method: str | list[str],
+    method: Correction | list[Correction],
     alpha: float,
     labels: Sequence[object] | None,
 ) -> MultiCompResult:

@@ -1,8 +1,9 @@
 """What every model shares: the constructors, its labels, and pickling."""
 
 import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self, TypedDict, TypeVar, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -18,6 +19,16 @@ from ..inference.estimate import Estimate, FitOptions
 from ..inference.family import Family
 from ..inference.problem import Problem, Spec, present
 from .refusals import OF_MODELS, refusing
+
+M = TypeVar("M", bound="Model")  # in place of Self, which Jupyter's completion cannot follow
+
+
+class _Keywords(TypedDict, total=False):
+    """Those that only some models take."""
+
+    intercept: bool | None
+    member: PerRow | None
+    propensity: PerRow | None
 
 
 @dataclass(frozen=True)
@@ -53,14 +64,14 @@ class Model(Saved):
         missing: Missing = "raise",
         offset: PerRow | None = None,
         sample_weights: PerRow | None = None,
-        **options: Any,
+        **options: Unpack[_Keywords],
     ) -> None:
         roles = Roles(groups, treatment, freq_weights, missing, offset, sample_weights)
         self._pose(arrays.from_arrays(endog, exog, roles, self._family.largest), options)
 
     @classmethod
     def from_formula(
-        cls,
+        cls: type[M],
         formula: str,
         data: Data,
         subset: PerRow | None = None,
@@ -72,8 +83,8 @@ class Model(Saved):
         eval_env: EvalEnv = 0,
         offset: PerRow | None = None,
         sample_weights: PerRow | None = None,
-        **options: Any,
-    ) -> Self:
+        **options: Unpack[_Keywords],
+    ) -> M:
         """Build the model from a formula and one row for each member.
 
         Parameters
@@ -111,8 +122,13 @@ class Model(Saved):
 
     @classmethod
     def from_counts(
-        cls, both: int, treated_only: int, control_only: int, neither: int, **options: Any
-    ) -> Self:
+        cls: type[M],
+        both: int,
+        treated_only: int,
+        control_only: int,
+        neither: int,
+        **options: Unpack[_Keywords],
+    ) -> M:
         """Build a pair model from how many pairs had each pattern of positive outcomes.
 
         The treatment is named ``treat``.
@@ -122,7 +138,7 @@ class Model(Saved):
 
     @classmethod
     def from_wide(
-        cls,
+        cls: type[M],
         y_a: ArrayLike,
         y_b: ArrayLike,
         d: ArrayLike,
@@ -132,8 +148,8 @@ class Model(Saved):
         freq_weights: PerRow | None = None,
         missing: Missing = "raise",
         sample_weights: PerRow | None = None,
-        **options: Any,
-    ) -> Self:
+        **options: Unpack[_Keywords],
+    ) -> M:
         """Build a pair model from one row for each pair, in the paper's notation.
 
         Parameters
@@ -162,7 +178,7 @@ class Model(Saved):
             )
 
     @classmethod
-    def _of(cls, sample: Sample, options: dict[str, Any]) -> Self:
+    def _of(cls, sample: Sample, options: _Keywords) -> Self:
         model: Self = cls.__new__(cls)
         model._pose(sample, options)
         return model
@@ -172,7 +188,7 @@ class Model(Saved):
         """Apply the model's own keywords, which a subclass adds to this signature."""
         return sample
 
-    def _pose(self, sample: Sample, options: dict[str, Any]) -> None:
+    def _pose(self, sample: Sample, options: Mapping[str, object]) -> None:
         known = list(inspect.signature(self._adapt).parameters)[1:] if options else []
         if unknown := [name for name in options if name not in known]:
             name = type(self).__name__

@@ -19,6 +19,8 @@ from .regularized import RegularizedResults
 class ConditionalResults(LikelihoodResults):
     """The fit of a conditional model."""
 
+    model: "ConditionalModel"
+
     @property
     def resid(self) -> pd.Series:
         """For each discordant pair, 1 if the treated member is the positive one and else 0,

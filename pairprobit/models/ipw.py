@@ -1,7 +1,7 @@
 """Inverse probability weighting for pairs."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, cast
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from ..data.sample import Sample
 from ..exceptions import PairProbitError
 from ..families import propensity as assignment
 from ..families.weighting import IPW, balance
-from ..inference.covariance import CovKwds, CovType
+from ..inference.covariance import CovKwds
 from ..inference.estimate import FitOptions, Params
 from .base import Model
 from .refusals import OF_WEIGHTING, refusing
@@ -21,10 +21,12 @@ from .results import Results
 class IPWResults(Results):
     """The average treatment effect ``ATE`` and the mean potential outcomes ``POM0``, ``POM1``."""
 
+    model: "PairedIPW"
+
     @property
     def effective_sample_size(self) -> float:
         """Kish's effective number of pairs, (Σw)²/Σw²."""
-        return self._estimate.memo["effective pairs"]
+        return cast(float, self._estimate.memo["effective pairs"])
 
     @property
     def propensity(self) -> pd.Series:
@@ -78,7 +80,7 @@ class PairedIPW(Model):
         method: Literal["newton"] = "newton",
         maxiter: None = None,
         disp: bool = False,
-        cov_type: CovType = "nonrobust",
+        cov_type: Literal["nonrobust", "HC0", "HC1", "cluster"] = "nonrobust",
         cov_kwds: CovKwds | None = None,
         *,
         normalize: bool = True,

@@ -1,6 +1,6 @@
 """The results of a model with a likelihood: fit statistics, likelihood tests and predictions."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ def _restriction(hypothesis: Hypothesis | Results) -> Hypothesis | Estimate:
 class LikelihoodResults(Results, GenericLikelihoodModelResults):
     """A maximum-likelihood fit."""
 
-    model: "LikelihoodModel[Any]"
+    model: "LikelihoodModel[Self]"
 
     @property
     def endog(self) -> Array | None:

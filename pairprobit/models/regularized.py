@@ -6,7 +6,7 @@ import pandas as pd
 from .._common import Data, PerRow
 from .._frames import NotedFrame
 from ..inference.prediction import Request, Which
-from .fit import Fit
+from .point_results import PointResults
 from .refusals import refusing
 
 _NO_ERRORS = (
@@ -20,7 +20,7 @@ _WHY = (
 
 
 @refusing({_NO_ERRORS: _WHY})
-class RegularizedResults(Fit):
+class RegularizedResults(PointResults):
     """Penalised estimates. They have no errors, tests or intervals, as none would be justified."""
 
     @property

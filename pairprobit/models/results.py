@@ -1,4 +1,4 @@
-"""What the results of every model share: Wald inference, the bootstrap and summaries."""
+"""What the results of every fit() share: Wald inference, the bootstrap and summaries."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,12 +21,12 @@ from ..reporting.sheet import describe, errors_note, reliability
 from ..reporting.summary import Summary, Summary2
 from . import _stargazer
 from ._bases import LikelihoodModelResults
-from .fit import Fit
+from .point_results import PointResults
 from .refusals import OF_RESULTS, refusing
 
 
 @refusing(OF_RESULTS)
-class Results(Fit, LikelihoodModelResults):
+class Results(PointResults, LikelihoodModelResults):
     """An estimate, behind the attributes and methods of statsmodels' results."""
 
     scale = 1.0
@@ -200,7 +200,7 @@ class Results(Fit, LikelihoodModelResults):
     def t_test_pairwise(
         self,
         term_name: str,
-        method: str | list[str] = "hs",
+        method: hypotheses.Correction | list[hypotheses.Correction] = "hs",
         alpha: float = 0.05,
         factor_labels: Sequence[str] | None = None,
     ) -> hypotheses.MultiCompResult:

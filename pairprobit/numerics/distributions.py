@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol, cast
 
 import numpy as np
 from scipy import special
@@ -15,13 +15,22 @@ from .._common import Array, Seed
 from ..exceptions import PairProbitError
 from .links import normal_log_density
 
-Tau = Any  # (mean, sd), a Mixture, or any of scipy's distributions
-
 
 class Distribution(Protocol):
     def sf(self, t: float) -> float: ...
 
     def rvs(self, size: int, random_state: np.random.Generator) -> Array: ...
+
+
+class _Variable(Protocol):
+    """One of scipy's newer distribution objects."""
+
+    def ccdf(self, t: float, /) -> float: ...
+
+    def sample(self, shape: int, /, *, rng: np.random.Generator) -> Array: ...
+
+
+Tau = Sequence[float] | Array | Distribution | _Variable  # the first two are (mean, sd)
 
 
 @dataclass(frozen=True)
@@ -40,9 +49,9 @@ class Normal:
 
 @dataclass(frozen=True)
 class _RandomVariable:
-    """One of scipy's newer distribution objects, under the older method names."""
+    """A `_Variable` under the older method names."""
 
-    variable: Tau
+    variable: _Variable
 
     def sf(self, t: float) -> float:
         return self.variable.ccdf(t)
@@ -92,7 +101,8 @@ def as_distribution(tau: Tau) -> Distribution:
         if all(isinstance(v, numbers.Real) and np.isfinite(float(v)) for v in tau) and tau[1] >= 0:
             return Normal(float(tau[0]), float(tau[1]))
     elif hasattr(tau, "ccdf") or hasattr(tau, "sf"):
-        found = tau if hasattr(tau, "sf") else _RandomVariable(tau)
+        older = hasattr(tau, "sf")
+        found = cast(Distribution, tau) if older else _RandomVariable(cast(_Variable, tau))
         with suppress(TypeError):
             if 0 <= float(found.sf(0.0)) <= 1:
                 return found

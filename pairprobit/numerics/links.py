@@ -21,7 +21,7 @@ _SERIES = np.r_[0.0, -np.cumprod(-np.arange(1.0, 24.0, 2.0))]
 
 @dataclass(frozen=True)
 class Link:
-    """A distribution function F with F(−d) = 1 − F(d)."""
+    """A distribution function F with F(−d) = 1 − F(d), and tails no heavier than the logistic."""
 
     name: str
     log_cdf: Callable[[Array], Curve]

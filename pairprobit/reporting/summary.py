@@ -18,7 +18,14 @@ class TextTable(SimpleTable):
     def __init__(self, grid: Grid) -> None:
         style = {"table_dec_below": "=", "header_align": "r", "data_aligns": grid.aligns}
         super().__init__(grid.rows, grid.header, title=grid.title, txt_fmt=style)
-        self.grid = replace(grid, rows=[[cell.strip() for cell in row] for row in grid.rows])
+        self.aligns, self.header = grid.aligns, grid.header is not None
+
+    @property
+    def grid(self) -> Grid:
+        """The cells as they now are, since users may edit the table."""
+        rows = [[str(cell).strip() for cell in row] for row in self.data]
+        header = rows.pop(0) if self.header else None
+        return Grid(rows, self.aligns, header, self.title)
 
     def as_html(self) -> str:
         return markup.as_html([self.grid])
@@ -43,7 +50,7 @@ def _stretch(tables: list[TextTable]) -> None:
     widths = [[max(map(len, column)) for column in zip(*t.data, strict=True)] for t in tables]
     target = max(WIDTH, *(sum(w) + 2 * (len(w) - 1) for w in widths))
     for table, own in zip(tables, widths, strict=True):
-        right = [j for j, align in enumerate(table.grid.aligns) if align == "r"]
+        right = [j for j, align in enumerate(table.aligns) if align == "r"]
         for _ in range(target - sum(own) - len(own) + 1):
             own[min(right, key=own.__getitem__)] += 1
         table.output_formats["txt"]["colwidths"] = own

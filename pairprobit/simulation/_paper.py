@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special, stats
+from scipy.stats.distributions import rv_frozen
 
 from .. import datasets
 from .._common import Array, check_choice, whole_number
@@ -18,7 +19,7 @@ from ..data import arrays, sources
 from ..data.sample import Sample
 from ..families import HECKMAN, IPW, PAIR_LOGIT, PAIR_PROBIT, propensity
 from ..inference.estimate import Estimate
-from ..numerics.distributions import Mixture, Normal, Tau, average_probit
+from ..numerics.distributions import Mixture, Normal, average_probit
 from ._generator import Pairs, draw
 from ._runner import Study, run_studies
 
@@ -28,18 +29,20 @@ _COLUMNS = [*_DESIGN, "estimator", "parameter", "statistic", "published", "ours"
 _PAPER_REPS = 100
 _A_TREATED = 2 / 3
 
+_Design = tuple[str, int, str, float, float]  # with the values of `_DESIGN`
+
 
 @cache
 def paper() -> dict[str, Any]:
     return json.loads(resources.files(__package__).joinpath("paper.json").read_text("utf-8"))
 
 
-def _distribution(name: str, *arguments: float) -> Tau:
+def _distribution(name: str, *arguments: float) -> rv_frozen:
     return getattr(stats, name)(*arguments)
 
 
 def _covariate(
-    a: Tau, b: Tau, b_on_a: float, rng: np.random.Generator, count: int
+    a: rv_frozen, b: rv_frozen, b_on_a: float, rng: np.random.Generator, count: int
 ) -> tuple[Array, Array]:
     x_a = a.rvs(count, random_state=rng)
     return x_a, b_on_a * x_a + b.rvs(count, random_state=rng)
@@ -72,7 +75,7 @@ def _estimate(name: str, pairs: Pairs) -> dict[str, float]:
     return {label: value for key, value in found for label in labels.get(key, [])}
 
 
-def _study(design: tuple[Any, ...], estimators: list[str], seed: np.random.SeedSequence) -> Study:
+def _study(design: _Design, estimators: list[str], seed: np.random.SeedSequence) -> Study:
     table, count, label, effect, beta = design
     spec = paper()["tables"][table]
     parts = [_distribution(*part) for part in paper()["tau"][label]]

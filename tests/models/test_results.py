@@ -191,3 +191,11 @@ def test_a_label_changed_in_place_reaches_no_other_fit():
     with suppress(ValueError):  # pandas 3 forbids it
         Probit.from_counts(17, 12, 2, 2).fit().params.index.values[0] = "renamed"
     assert list(Probit.from_counts(17, 12, 2, 2).fit().params.index) == ["treat"]
+
+
+def test_edits_to_a_summarys_table_reach_every_form(study):
+    summary = fit(study.rename(columns={"x": "secret"}), "y ~ treat + secret | pair").summary()
+    summary.tables[1].pop()
+    summary.tables[0].title = "Ours"
+    for form in (summary.as_text, summary.as_html, summary.as_latex, summary.as_csv):
+        assert "Ours" in form() and "secret" not in form()

@@ -171,3 +171,10 @@ def test_latex_needs_no_extra_and_compiles(study, tmp_path, monkeypatch):
         ["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, capture_output=True
     )
     assert done.returncode == 0, done.stdout[-800:]
+
+
+def test_refits_are_not_held_to_the_fits_maxiter(study):
+    res = fit(study)
+    quick = res.model.fit(start_params=res.params, maxiter=2)
+    assert_allclose(quick.bootstrap(5, seed=1)[2], res.bootstrap(5, seed=1)[2], equal_nan=False)
+    assert_allclose(quick.get_influence().dfbeta, res.get_influence().dfbeta, atol=1e-9)

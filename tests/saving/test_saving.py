@@ -6,6 +6,7 @@ import functools
 import io
 import json
 import pickle
+import re
 import subprocess
 import sys
 import threading
@@ -138,6 +139,8 @@ def test_stored_fits_open_whole_and_save_again(case, content, expected):
     # Only load can open the objects of another pandas.
     if b"pytz" not in content and (pd.__version__ >= "3" or b"StringDtype" not in content):
         assert_same_fit(pickle.loads(content), res)
+    private = {name for name in {*vars(res), *vars(res.model)} if name[0] == "_"}
+    assert private <= {"_estimate", "_spec", "_data", "_propensity"}
     assert_as_stored(pickle.loads(pickle.dumps(res)), new_rows(case), dict(expected))
 
 
@@ -146,6 +149,23 @@ def test_several_fits_in_one_pickle_open_whole(path):
     expected = json.loads((STORED / "format1_pickles.json").read_text())
     for case, res in pickle.loads(path.read_bytes()).items():
         assert_as_stored(res, {"exog": expected["new"]}, expected["fits"][case])
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.attached")), ids=lambda path: path.stem)
+def test_what_a_user_attached_to_a_stored_fit_opens_too(path):
+    stored = Results.load(path)
+    for res in (stored, pickle.loads(pickle.dumps(stored))):
+        assert (res._mine, res.model._mine) == (5, 6)
+        assert_same_fit(res.model.res, res)
+        assert str(res.sensitivity) == str(pp.rosenbaum_bounds(res))
+        assert_allclose(res.bounds.ci_lower, pp.effect_bounds(res).ci_lower)
+        assert "0.303" in str(res.bounds)
+        for summary, shown in zip(res.summaries, res.shown, strict=True):
+            assert (
+                re.sub("<.*?>", " ", summary.as_html()).split()
+                == re.sub("<.*?>", " ", shown).split()
+            )
+            assert all("0.9992" in text for text in (str(summary), summary.as_latex()))
 
 
 class Token:
@@ -190,6 +210,13 @@ def test_a_subclass_and_added_attributes_are_kept(study):
     loaded = pickle.loads(pickle.dumps(res))
     assert type(loaded.model) is OwnModel and loaded.label == "ours"
     assert_allclose(loaded.bootstrap_results, res.bootstrap_results)
+
+
+def test_periods_are_stored_without_pandas(study):
+    study = study.assign(month=pd.period_range("1900-01", periods=300, freq="M").repeat(2))
+    stored = pickle.dumps(fit(study, "y ~ treat + x | month"))
+    assert b"pandas" not in stored
+    assert pickle.loads(stored).resid.index.isin(study["month"]).all()
 
 
 def test_a_later_format_is_refused(study, monkeypatch):

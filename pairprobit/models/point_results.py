@@ -14,8 +14,8 @@ from ..inference.records import SampleCounts
 from .base import Model
 
 
-class Fit(Saved):
-    """A model and its estimate."""
+class PointResults(Saved):
+    """A model and its point estimates."""
 
     def __init__(self, model: Model, estimate: Estimate) -> None:
         self.model, self._estimate = model, estimate
