@@ -14,7 +14,7 @@ from designs import Design
 from joblib import Parallel, delayed
 
 import pairprobit as pp
-from pairprobit.analysis.bounds import verdict
+from pairprobit.analysis.verdicts import verdict
 from pairprobit.inference.estimate import estimate_of
 
 DESIGNS = [
@@ -64,6 +64,16 @@ DESIGNS = [
     Design("-3 or 2", 400, "twins", size=3, columns=3),
     Design("-2.5 - mean x/2", 1000, size=5, columns=8, others=0),
     Design("-1/2 - mean x/2", 3, size=60),
+    Design("-1/2 - mean x/2", 8, size=20, columns=5),
+    Design("N(-1.75, 0.3)", 20, size=30, effect=3),
+    # Effects so large that only a few pairs go the other way.
+    Design("N(-1.75, 0.3)", 1000, effect=3.5),
+    Design("-1.5 - mean x/2", 400, effect=3),
+    Design("-1.5 - mean x/2", 1000, effect=3),
+    Design("-1.5 or ±40", 3000, effect=3),
+    # Uneven sampling weights.
+    Design("N(-1.5, 1)", 300, weights=1),
+    Design("-1/2 - mean x/2", 600, weights=1.5),
 ]
 
 
@@ -84,7 +94,9 @@ def judge(design: Design, seed: list[int]) -> dict[str, float]:
     options = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}} if design.sites else {}
     data, found = design.draw(np.random.default_rng(seed)), {}
     with suppress(pp.PairProbitError):
-        res = model_of(design).from_formula(design.formula, data).fit(**options)
+        weights = data.get("weight")
+        model = model_of(design).from_formula(design.formula, data, sample_weights=weights)
+        res = model.fit(**options)
         low, high = res.conf_int().loc[design.param]
         found = {"discordant": res.nobs, "Wald": low <= design.truth <= high}
         bounds = pp.effect_bounds(res, param=design.param)

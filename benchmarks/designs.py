@@ -23,10 +23,13 @@ TAUS: dict[str, Callable[[Rng, np.ndarray], np.ndarray]] = {
     "-3 + mean x/2 + N(0, 0.5)": lambda r, m: r.normal(m / 2 - 3, 0.5),
     "-2 + 0.7 mean x² + N(0, 0.5)": lambda r, m: r.normal(0.7 * m**2 - 2, 0.5),
     "-1/2 - mean x/2": lambda r, m: -0.5 - m / 2,
+    "-1.5 - mean x/2": lambda r, m: -1.5 - m / 2,
+    "N(-1.75, 0.3)": lambda r, m: r.normal(-1.75, 0.3, len(m)),
     "-2.5 - mean x/2": lambda r, m: -2.5 - m / 2,
     "-3 + mean x": lambda r, m: m - 3,
     "-3 + mean x or 40": lambda r, m: m + r.choice([-3, 40], len(m), p=[0.9, 0.1]),
     "-0.5 or ±40": lambda r, m: r.choice([-0.5, -40, 40], len(m)) - m / 2,
+    "-1.5 or ±40": lambda r, m: r.choice([-1.5, -40, 40], len(m)) - m / 2,
     "-2 or 40": lambda r, m: r.choice([-2.0, 40], len(m), p=[0.9, 0.1]) - m / 2,
     "Cauchy": lambda r, m: r.standard_cauchy(len(m)),
 }
@@ -46,6 +49,7 @@ class Design:
     param: str = "treat"
     others: float = 0.2  # the size of the other columns' slopes
     sites: int = 0  # if any, the treated members of a site share part of their error
+    weights: float = 0  # the sd of the log of the sampling weights
 
     @property
     def formula(self) -> str:
@@ -83,4 +87,6 @@ class Design:
             "pair": np.repeat(np.arange(self.sets), self.size),
             "site": np.repeat(site, self.size),
         }
+        if self.weights:
+            ids["weight"] = np.repeat(rng.lognormal(0, self.weights, self.sets), self.size)
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()} | ids)

@@ -1,7 +1,5 @@
 """Any two members of a group obey the model for pairs. This chooses which two."""
 
-from itertools import combinations
-
 import numpy as np
 
 from .._common import Array
@@ -11,25 +9,27 @@ from ..inference.estimate import Estimate
 from ..numerics.basis import find_basis, magnitudes
 from ..numerics.moments import COMMON, DISCORDANT, RARE, Contrasts
 
-_BLOCK = 8  # the most members that are all compared with one another
+_MOST_PAIRS = 300_000  # beyond which not all of a group's members are compared with one another
+_LEAST_BLOCK = 8
 _MOST_BANDS = 4
 _PER_BAND, _PER_COLUMN = 50, 10  # a band's least number of discordant pairs
 
 
 def _blocks(sample: Sample) -> Groups:
-    """The groups, with large ones dealt at random into blocks.
+    """The groups, with large ones dealt at random into blocks if they hold too many pairs.
 
     Given its group's effect each block is independent, so it serves as a group of its own. The
     rows are sorted before they are shuffled, so that their order in the data does not matter.
     """
     groups = sample.groups
-    if groups.sizes.max() <= _BLOCK:
+    largest = max(2 * _MOST_PAIRS // len(groups.codes), _LEAST_BLOCK)
+    if groups.sizes.max() <= largest or groups.sizes @ (groups.sizes - 1) <= 2 * _MOST_PAIRS:
         return groups
     totals = np.bincount(groups.codes, sample.x.sum(axis=1), len(groups.ids)).astype(np.float32)
     by_group = (key[groups.codes] for key in (totals, sample.positives, groups.sizes))
     ranks = np.argsort(np.lexsort([sample.y, *sample.x.T, groups.codes, *by_group]))
     order = np.lexsort([np.random.default_rng(0).random(len(ranks))[ranks], groups.codes])
-    counts = -(-groups.sizes // _BLOCK)
+    counts = -(-groups.sizes // largest)
     place = np.argsort(order) % counts[groups.codes]
     return Groups((np.cumsum(counts) - counts)[groups.codes] + place, np.arange(counts.sum()))
 
@@ -41,7 +41,7 @@ def _members(blocks: Groups) -> tuple[Array, Array]:
         return first[blocks.sizes == 2], last[blocks.sizes == 2]
     chosen = np.flatnonzero(blocks.sizes > 1)
     pairs = [
-        rows[:, list(combinations(range(rows.shape[1]), 2))].reshape(-1, 2)
+        rows[:, np.transpose(np.triu_indices(rows.shape[1], 1))].reshape(-1, 2)
         for _, rows in blocks.members(chosen, blocks.sizes[chosen])
     ]
     first, second = np.vstack(pairs).T
@@ -59,7 +59,8 @@ def _bands(sample: Sample, first: Array, second: Array, positives: Array, copies
     if count < 2:
         return np.zeros(len(first), dtype=np.intp)
     columns = [*sample.x.T, *([] if sample.offset is None else [sample.offset])]
-    totals = np.array([np.ones(len(first)), *(c[first] + c[second] for c in columns)]).T
+    sums = (column[first] + column[second] for column in columns)
+    totals = np.array([np.ones(len(first)), *filter(np.ptp, sums)]).T
     totals = find_basis(totals, magnitudes(totals), intercept=True).apply(totals)
     weighted = totals.T * copies
     level = np.round(totals @ np.linalg.solve(weighted @ totals, weighted @ positives), 8)
@@ -93,7 +94,4 @@ def within_groups(estimate: Estimate) -> Contrasts:
     if (source := estimate.covariance.source) is not None:
         present, place = np.unique(group, return_inverse=True)
         return Contrasts(*parts, sample.rows.clusters(source, present)[place])
-    if blocks.sizes.max() == 2:
-        return Contrasts(*parts)
-    _, example, units = np.unique(block, return_index=True, return_inverse=True)
-    return Contrasts(*parts, units, copies[example])
+    return Contrasts(*parts, members=None if blocks.sizes.max() == 2 else (first, second))

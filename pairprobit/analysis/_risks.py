@@ -12,7 +12,7 @@ from .._notes import CASE_CONTROL
 from ..exceptions import InferenceWarning, PairProbitError, SeparationError, UnsupportedError
 from ..families import PAIR_PROBIT, PROBITS
 from ..inference import pooled
-from ..inference.covariance import invert
+from ..inference.covariance import Covariance, invert
 from ..inference.estimate import Estimate
 from ..inference.problem import with_constant
 from ..numerics.distributions import Distribution, Tau, as_distribution, average_probit
@@ -33,6 +33,7 @@ class RiskModel:
     cov: Array
     link: Link
     tau: Distribution | None = None  # if given, the link is averaged over it
+    for_population: bool = False  # whether the groups are a sample, with errors by group
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,26 @@ class Averages:
     shares: Array
     warnings: list[Warning]
 
-    def risk(self, x: Array) -> tuple[float, Array]:
+    def _by_member(self, x: Array) -> tuple[Array, Array, Array]:
+        """Each member's risk, its slope in the index, and their row."""
         model, rows = self.model, self.model.rows(x[self.members])
         index = rows @ model.coefs
         if model.tau is None:
-            risk, slope = model.link.cdf(index), np.exp(model.link.log_pdf(index)[0])
-        else:
-            risk, slope = average_probit(model.tau, index)
+            return model.link.cdf(index), np.exp(model.link.log_pdf(index)[0]), rows
+        risk, slope = average_probit(model.tau, index)
+        return risk, slope, rows
+
+    def risk(self, x: Array) -> tuple[float, Array]:
+        risk, slope, rows = self._by_member(x)
         return float(self.shares @ risk), (self.shares * slope) @ rows
+
+    def spread(self, estimate: Estimate, designs: list[Array]) -> Array:
+        """The covariance that these designs' mean risks get from which groups were sampled."""
+        sample, codes = estimate.sample, estimate.sample.groups.codes[self.members]
+        risks = np.column_stack([self._by_member(x)[0] for x in designs])
+        effects = pooled.by_group(codes, risks - self.shares @ risks) / sample.weights[codes].sum()
+        covariance = estimate.covariance if self.model.for_population else Covariance("HC0")
+        return covariance.outer(effects, sample, np.unique(codes), parameters=2)
 
     def slope(self, x: Array, step: Array) -> tuple[float, Array]:
         """The derivative of the mean risk as every member's design moves along `step`."""
@@ -123,7 +136,8 @@ def _between_within(estimate: Estimate, members: Array, warnings: list[Warning])
     fit = pooled.regress(x[members], shared, sample.y[members], sample.weights[codes], link)
     groups, covariance = np.unique(codes), estimate.covariance
     few = sample.rows.weights[groups].sum() < _FEW_SETS
-    if few and len(codes) >= _LARGE_SET * len(groups) and covariance.kind != "cluster":
+    fixed = few and len(codes) >= _LARGE_SET * len(groups) and covariance.kind != "cluster"
+    if fixed:
         # Given their few large strata, the members are independent.
         factors = sample.weights[codes] ** 2 / sample.rows.weights[codes]
         cov = (fit.effects.T * factors) @ fit.effects
@@ -134,7 +148,7 @@ def _between_within(estimate: Estimate, members: Array, warnings: list[Warning])
             warnings.append(
                 InferenceWarning(f"With {count}, these errors are as a rule too small.")
             )
-    return RiskModel(lambda x: fit.rows(exog(x)), fit.theta, cov, link)
+    return RiskModel(lambda x: fit.rows(exog(x)), fit.theta, cov, link, for_population=not fixed)
 
 
 def _related_to_means(estimate: Estimate) -> list[Warning]:

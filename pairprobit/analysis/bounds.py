@@ -1,7 +1,6 @@
-"""What a probit coefficient can be under any pair effect, and what that says of its estimate."""
+"""What a probit coefficient can be under any pair effect."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -19,13 +18,16 @@ from ._contrasts import within_groups
 from ._fits import beyond_table, looks_case_control, require
 from .sensitivity import RosenbaumBounds  # noqa: F401 (pickles of format 1 look for it here)
 
-# Two effects are far apart, or materially so, if they differ by this share of the smaller.
-_FAR, _MATERIAL = 0.2, 0.05
-
 _MISFIT = Note(
     "The model does not fit: members are less alike than any shared effect makes them, by more "
     "than chance explains. Check whether they were chosen by their outcome."
 )
+
+
+def shown_range(low: float, high: float) -> str:
+    """To three decimals; or to three digits, for a column in large units."""
+    form = ".3g" if 0 < max(abs(low), abs(high)) < 0.01 else ".3f"
+    return f"{low:{form}} to {high:{form}}"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class EffectBounds:
     caution: str = ""
 
     def __repr__(self) -> str:
-        allowed = f"The data allow {self.param!r} from {self.lower:.3f} to {self.upper:.3f}."
+        allowed = f"The data allow {self.param!r} from {shown_range(self.lower, self.upper)}."
         if np.isinf(self.lower):
             allowed = "Only an infinite effect reproduces a table whose discordant pairs all agree."
         if self.empty:
@@ -67,7 +69,7 @@ class EffectBounds:
             allowed += "" if self.caution else " That can happen by chance."
         reach = (
             f"{100 * (1 - self.alpha):g}% interval under any distribution of the pair effect: "
-            f"{self.ci_lower:.3f} to {self.ci_upper:.3f}."
+            f"{shown_range(self.ci_lower, self.ci_upper)}."
         )
         return wrap(allowed, reach, self.caution).rstrip()
 
@@ -142,8 +144,9 @@ def effect_bounds(
     Assumes normal errors, and pairs or sets that were not sampled on the outcome. It follows the
     fit's weights, offset and clusters. For a binary treatment alone in independent pairs the
     bounds are the narrowest possible, and the interval inverts a likelihood ratio; otherwise
-    both come from moment inequalities. A set of over 8 is dealt into smaller ones by a fixed
-    shuffle, so there frequency weights and repeated rows agree only up to that chance.
+    both come from moment inequalities. If the sets hold over 300,000 pairs of members, large
+    ones are dealt into smaller ones by a fixed shuffle. Recoding the data deals them anew, and so
+    moves the limits by a part of their error.
 
     Parameters
     ----------
@@ -166,58 +169,3 @@ def effect_bounds(
             "Choose a coefficient."
         )
     return _bounds(estimate, j, alpha)
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """What the bounds say of a conditional probit's estimate, as a word and as a sentence."""
-
-    finding: Literal["supported", "contradicted", "unconfirmed"]
-    sentence: Note
-    bounds: EffectBounds | None = None
-
-
-def verdict(estimate: Estimate, j: int, alpha: float = 0.05) -> Verdict:
-    """The verdict on coefficient `j`. It never raises: bounds that fail cannot confirm."""
-    name, unit = estimate.spec.names[j], estimate.spec.family.unit
-    doubt = "The data cannot confirm the estimate"
-    try:
-        if looks_case_control(estimate):
-            return Verdict("unconfirmed", Note(f"{doubt}. ", CASE_CONTROL))
-        bounds = effect_bounds(estimate, alpha, param=j)
-    except Exception as error:
-        lack = f"{doubt}: {name!r} has no interval under any {unit} effect. "
-        return Verdict("unconfirmed", Note(lack, error))
-
-    if bounds.caution:
-        return Verdict("unconfirmed", Note(f"{doubt}. ", bounds.caution))
-    value = estimate.params[j]
-    reach = (
-        f"under any {unit} effect, the {100 * (1 - alpha):g}% interval for {name!r} is "
-        f"{bounds.ci_lower:.3f} to {bounds.ci_upper:.3f}"
-    )
-    if not bounds.ci_lower <= value <= bounds.ci_upper:
-        sentence = f"The data contradict the estimate: {reach}, so report that interval."
-        return Verdict("contradicted", Note(sentence), bounds)
-    low, high = bounds.lower, bounds.upper
-    if bounds.empty:  # the limits have crossed, near the middle of the interval
-        middle = (bounds.ci_lower + bounds.ci_upper) / 2
-        low = high = middle if np.isfinite(middle) else value
-
-    def apart(effect: float, share: float) -> bool:
-        """The bounds move with the estimate, so chance seldom parts them by one of its errors."""
-        return abs(effect - value) > max(estimate.bse[j], share * min(abs(effect), abs(value)))
-
-    if not (apart(low, 0) or apart(high, 0)):
-        return Verdict("supported", Note(f"The data support the estimate: {reach}."), bounds)
-    if apart(low, _FAR) or apart(high, _FAR) or apart(np.clip(value, low, high), _MATERIAL):
-        return Verdict("unconfirmed", Note(f"{doubt}: {reach}, so report that interval."), bounds)
-    sentence = f"The data support the estimate, though its own interval may be too narrow: {reach}."
-    return Verdict("supported", Note(sentence), bounds)
-
-
-def verdicts(estimate: Estimate, alpha: float = 0.05) -> dict[str, Verdict]:
-    """For a conditional probit, the verdict on each of the treatment's first few coefficients."""
-    spec = estimate.spec
-    judged = spec.treatment[:5] if spec.family in PROBITS and spec.family.conditional else []
-    return {spec.names[j]: verdict(estimate, j, alpha) for j in judged}

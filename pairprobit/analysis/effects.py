@@ -17,13 +17,17 @@ from ..inference.problem import with_constant
 from ..numerics.distributions import Tau
 from ._fits import require
 from ._risks import Averages, averages, is_one_table
-from .bounds import verdicts
+from .verdicts import verdicts
 
 Measure = Literal[
     "ATE", "risk_ratio", "risk_untreated", "risk_treated", "NNT", "attributable_fraction"
 ]
 
-_FEW_DIFFER = 0.2  # a share of the groups, below which an average effect is an extrapolation
+_FEW_DIFFER = 0.25  # a share of the groups, below which an average effect is an extrapolation
+_THIS_SAMPLE = (
+    "These errors are for members with just this sample's covariates. For the population that they "
+    "were drawn from, the intervals are too narrow."
+)
 
 
 def arms(estimate: Estimate, found: Averages, purpose: str) -> list[Array]:
@@ -104,7 +108,8 @@ def treatment_effects(
     Each member's risk is found untreated and treated, interactions included, and averaged over
     the members of all pairs or sets, concordant ones too, with the covariates as observed. After
     a conditional fit the pair effect may depend on the pair's means of the terms; Heckman's model
-    takes it as unrelated to them. Nothing here holds if pairs were sampled on the outcome.
+    takes it as unrelated to them. Nothing here holds if pairs were sampled on the outcome. After a
+    conditional fit without `tau`, the errors allow for the sampling of the covariates too.
 
     Parameters
     ----------
@@ -133,8 +138,8 @@ def treatment_effects(
         check_choice("Each of measures", measure, get_args(Measure))
     estimate.sample.treated("treatment_effects")
     found = averages(estimate, "treatment_effects", tau)
-    both = [found.risk(x) for x in arms(estimate, found, "treatment_effects")]
-    risks, gradient = map(np.array, zip(*both, strict=True))
+    designs = arms(estimate, found, "treatment_effects")
+    risks, gradient = map(np.array, zip(*map(found.risk, designs), strict=True))
     if tau is not None and risks.min() <= 1e-12:
         raise PairProbitError(
             "Under this tau the outcome all but never occurs. Its mean is the index of an "
@@ -146,7 +151,14 @@ def treatment_effects(
             "intervals cannot be found. Use paired_table."
         )
     warn(*found.warnings, *extrapolation(estimate, found))
+
+    cov, z = gradient @ found.model.cov @ gradient.T, critical(estimate, alpha)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        rows = _measures(risks, gradient @ found.model.cov @ gradient.T, critical(estimate, alpha))
+        in_sample = _measures(risks, cov, z)
+        in_population = _measures(risks, cov + found.spread(estimate, designs), z)
+    rows = in_population if found.model.for_population else in_sample
     table = pd.DataFrame([rows[measure] for measure in chosen], chosen, COLUMNS)
-    return NotedFrame.of(table, _notes(estimate, table, tau is not None or is_one_table(estimate)))
+    notes = _notes(estimate, table, tau is not None or is_one_table(estimate))
+    if any(in_population[measure][1] > 1.1 * rows[measure][1] for measure in chosen):
+        notes.append(_THIS_SAMPLE)
+    return NotedFrame.of(table, notes)

@@ -11,8 +11,8 @@ from ..inference.estimate import Estimate, FitOptions, Fitted
 from ..numerics.likelihood import BinaryLikelihood
 from ..numerics.newton import maximise
 from ..numerics.normal_pairs import discordance
-from . import bounds
 from ._fits import looks_case_control, refuse_offset, require, with_normal_effect
+from .verdicts import verdicts
 
 # A bias of half a standard error lowers a 95% interval's coverage to 92%.
 _TOLERABLE_IN_SE = 0.5
@@ -36,7 +36,7 @@ class HeterogeneityCheck:
         The same in standard errors of the conditional estimate.
     trusted : bool
         Whether the bias is under 5% of the effect, or under both 20% of it and half a standard
-        error. It is False whenever `effect_bounds` do not support the estimate.
+        error. It is False whenever `effect_bounds` do not support the estimate or an interaction.
     verdict : str
         The conclusion, and what to use instead.
     """
@@ -85,7 +85,8 @@ def _verdict(
             f"Do not rely on the conditional estimate: it {direction} the effect by about "
             f"{share:.0%}, because the pair effect varies too little. {instead}"
         )
-    robust = bounds.verdict(estimate, estimate.spec.treatment[0])
+    judged = list(verdicts(estimate).values())
+    robust = next((one for one in judged if one.finding != "supported"), judged[0])
     if robust.finding != "supported":
         return False, (
             "Do not rely on the conditional estimate. Heckman's model finds little bias, but it "

@@ -9,8 +9,8 @@ from dataclasses import asdict
 import pandas as pd
 
 from .. import __version__
-from ..analysis.bounds import verdicts
 from ..analysis.table import PairedTable
+from ..analysis.verdicts import verdicts
 from ..inference import intervals
 from ..inference.estimate import Estimate
 

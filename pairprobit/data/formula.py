@@ -74,8 +74,7 @@ def _group_columns(text: str) -> tuple[str, ...]:
     return tuple(names)
 
 
-def parse(formula: object, has_offsets: bool = True) -> Formula:
-    """Without `has_offsets`, offset() is a function like any other."""
+def parse(formula: object) -> Formula:
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text, such as {_EXAMPLE}, and come first.")
     spellings.check_syntax(formula)
@@ -93,9 +92,9 @@ def parse(formula: object, has_offsets: bool = True) -> Formula:
     if len(outcome) != 1:
         raise FormulaError("Put one outcome before the ~. For arithmetic, write I(a + b > 0).")
     terms = [tuple(factor.code for factor in term.factors) for term in parts.rhs_termlist]
-    offsets = [term for term in terms if has_offsets and any(map(_OFFSET.fullmatch, term))]
+    offsets = [term for term in terms if len(term) == 1 and _OFFSET.fullmatch(term[0])]
     terms = [term for term in terms if term not in offsets]
-    if any(len(term) > 1 for term in offsets):
+    if any(_OFFSET.fullmatch(code) for term in terms for code in term):
         raise FormulaError(f"An offset cannot interact. {spellings.for_function('offset')}")
     if not any(terms):
         raise FormulaError(f"The formula has no treatment. Put it after the ~, as in {_EXAMPLE}.")

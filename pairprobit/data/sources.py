@@ -65,8 +65,7 @@ def from_formula(
     conditional: bool = True,
 ) -> Sample:
     """With `conditional`, categories get a reference level whatever the intercept."""
-    names = namespace(eval_env)
-    parts, table = parse(formula, has_offsets=not callable(names.get("offset"))), Table(data)
+    parts, table, names = parse(formula), Table(data), namespace(eval_env)
     groups = roles.groups
     if parts.groups and groups is not None:
         raise FormulaError("Name the pair once: after a bar in the formula, or in groups=.")

@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 from .._common import Array
 from . import tangents
 from .likelihood import blocks, total
+from .links import PAIRED_PROBIT
 from .newton import Optimum, Point, maximise
 
 _STEP, _REACH = 1 / 64, 12.0  # of the table over d, beyond which the moments are constant
@@ -42,22 +43,30 @@ class Contrasts:
     bands: Array  # of the expected level, numbered from 0; each has its own tangent points
     weights: Array  # all that multiplies a pair's moment, its frequency included
     copies: Array  # its frequency
-    units: Array | None = None  # the independent unit that it belongs to, if not its own
-    unit_copies: Array | float = 1.0
+    clusters: Array | None = None  # its cluster, if there are any
+    members: tuple[Array, Array] | None = None  # its two members, if they are in other pairs too
 
     @cached_property
     def by_band(self) -> list[Array]:
         return [np.flatnonzero(self.bands == band) for band in range(self.bands.max() + 1)]
 
-    def unit_totals(self, values: Array) -> Array:
-        """For each pair, the total of `values` over one copy of its unit."""
-        if self.units is None:
+    def linked_totals(self, values: Array) -> Array:
+        """For each pair, the total of `values` over the pairs that may depend on it.
+
+        Those are its cluster; or else, given the levels, the pairs that share a member with it.
+        """
+        if self.clusters is not None:
+            return np.bincount(self.clusters, self.copies * values)[self.clusters]
+        if self.members is None:
             return values
-        return (np.bincount(self.units, self.copies * values) / self.unit_copies)[self.units]
+        by_member = np.bincount(np.concatenate(self.members), np.tile(values, 2))
+        return by_member[self.members[0]] + by_member[self.members[1]] - values
 
     def squares(self, values: Array) -> float:
-        """The sum, over independent units, of the square of their pairs' total."""
-        return float((self.copies * values) @ self.unit_totals(values))
+        """The sum of the products of `values`, over every two pairs that may be dependent."""
+        weighted = self.copies * values
+        linked = float(weighted @ self.linked_totals(values))
+        return linked if self.members is None else max(linked, float(weighted @ values))
 
 
 class _Moments:
@@ -130,17 +139,29 @@ def _points(pairs: Contrasts, d: Array, h: Array) -> Array:
 def _bias(moments: _Moments, d: Array, h: Array, pulls: Array) -> float:
     """The part of a limit's bias that falls as 1/n and grows with the number of columns.
 
-    A pair's fitted d leans toward its own unit's outcomes, and scatters where m is curved.
+    A pair's fitted d leans toward its linked pairs' outcomes, and scatters where m is curved.
     `pulls` has a column J⁻¹z for each pair.
     """
     pairs, (_, m, slope) = moments.pairs, moments.at(d)
     own = pairs.z.T * (pairs.weights / pairs.copies * m)
-    scores = np.array(list(map(pairs.unit_totals, own)))
+    scores = np.array(list(map(pairs.linked_totals, own)))
     lean = np.einsum("ji,ji->i", pulls, scores)
     variance = (own * pairs.copies) @ scores.T
     scatter = np.sqrt(np.abs(np.einsum("ji,ji->i", variance @ pulls, pulls)))
     curved = (moments.at(d + scatter)[1] + moments.at(d - scatter)[1]) / 2 - m
     return float((pairs.weights * h) @ (slope * lean + curved))
+
+
+def _shortfall(pairs: Contrasts, d: Array, reach: Array, terms: Array) -> float:
+    """What Σ terms² lacks of half the variance that the conditional model expects.
+
+    Under a large effect it rests on the few pairs that go the other way, and the fit can all but
+    explain those away.
+    """
+    discordant = np.flatnonzero(pairs.kinds == DISCORDANT)
+    against = PAIRED_PROBIT.cdf(-np.abs(d[discordant]))
+    expected = (pairs.copies * reach**2)[discordant] @ (4 * against * (1 - against))
+    return max(expected / 2 - pairs.copies @ terms**2, 0)
 
 
 def _with_error(moments: _Moments, peak: Optimum, direction: Array) -> Limit:
@@ -150,15 +171,19 @@ def _with_error(moments: _Moments, peak: Optimum, direction: Array) -> Limit:
     own = pairs.weights / pairs.copies
     _, m, slope = moments.at(d)
     leverage = np.clip(-slope * own * np.einsum("ji,ij->i", pulls, pairs.z), 0, 0.9)
+    terms = own * h * m / np.sqrt(1 - leverage)
     cell = np.minimum(np.rint(np.abs(d) / _STEP), len(_HALF) - 1).astype(np.intp)
     swing = own * h * moments.g[pairs.bands, cell] * (h * d > 0)  # if R went from 0 to 1
-    variance = pairs.squares(own * h * m / np.sqrt(1 - leverage))
+    variance = pairs.squares(terms) + _shortfall(pairs, d, own * h, terms)
     variance += _EXTRA_IN_VARIANCE * np.average(swing**2, weights=pairs.copies)
-    # How many independent units in effect share the information on this coefficient.
-    share = (own * h) ** 2 * (pairs.kinds == DISCORDANT)
+
+    # How many independent units in effect share the information on this coefficient; and
+    # Satterthwaite's degrees of freedom, which are fewer if a few pairs make up the variance.
+    share, squared = own * h**2 * (pairs.kinds == DISCORDANT), terms**2
     units = max((pairs.copies @ share) ** 2 / pairs.squares(share), 2)
+    df = np.fmin(units - 1, 2 * (pairs.copies @ squared) ** 2 / (pairs.copies @ squared**2))
     error = np.sqrt(variance * units / (units - 1))
-    return Limit(float(direction @ peak.theta), error, units - 1, _bias(moments, d, h, pulls))
+    return Limit(float(direction @ peak.theta), error, df, _bias(moments, d, h, pulls))
 
 
 def greatest(pairs: Contrasts, direction: Array, start: Optimum) -> Limit | None:

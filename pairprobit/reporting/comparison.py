@@ -12,8 +12,8 @@ from .._common import Data, Missing, PerRow, check_choice, check_fraction
 from .._frames import NotedFrame
 from .._notes import CASE_CONTROL, Note
 from ..analysis._fits import looks_case_control
-from ..analysis.bounds import verdicts
 from ..analysis.table import StudyDesign, tabulate
+from ..analysis.verdicts import unjudged, verdicts
 from ..data import sources
 from ..data.groups import LARGEST_SET, PAIR
 from ..data.rows import Roles
@@ -86,6 +86,10 @@ def _fitted(family: Family, sample: Sample, alpha: float, options: FitOptions) -
     judged = verdicts(estimate, alpha)
     if judged and looks_case_control(estimate):  # which `side_by_side` says of every such row
         judged = {}
+    if judged:
+        own_names = [spec.names[j] for j in spec.treatment]
+        notes += [v.sentence for name, v in judged.items() if name not in own_names]
+        notes += unjudged(spec)
     rows = []
     for j in spec.treatment:
         term = spec.names[j] if family.regression else spec.design.treatment_label
@@ -126,7 +130,8 @@ class SideBySide:
         for name, row in self.rows.items():
             for note in row.notes:
                 owners.setdefault(note, []).append(name)
-        terms = ", ".join(dict.fromkeys(row.term for row in self.rows.values()))
+        fitted = [row for row in self.rows.values() if row.estimate] or self.rows.values()
+        terms = ", ".join(dict.fromkeys(row.term for row in fitted))
         head = Note.joining(f"Treatment: {terms}.", *self.sample.design.contrast_note())
         if (size := self.sample.groups.sizes.max()) > PAIR:
             head = Note(head, f" The groups are sets of up to {size:,}, which 'pairs' counts.")

@@ -10,9 +10,9 @@ import pandas as pd
 
 from .._common import collecting
 from .._notes import Note
-from ..analysis.bounds import verdicts
 from ..analysis.effects import Measure, treatment_effects
 from ..analysis.table import StudyDesign
+from ..analysis.verdicts import verdicts
 from ..data.groups import LARGEST_SET, PAIR
 from ..data.sample import Sample
 from ..exceptions import PairProbitError, SeparationError
@@ -176,8 +176,10 @@ def answer(found: Findings, earlier: list[Warning]) -> list[Part]:
         with suppress(PairProbitError):
             probit = found.fit("Conditional probit")
             for name, verdict in verdicts(probit, found.alpha).items():
-                value = number(probit.params[probit.position(name)])
-                note = Note(f"On the probit scale the effect is {value}. ", verdict.sentence)
+                j = probit.position(name)
+                what = "the effect" if j in probit.spec.treatment else f"the interaction {name}"
+                value = f"On the probit scale {what} is {number(probit.params[j])}. "
+                note = Note(value, verdict.sentence)
                 (good if verdict.finding == "supported" else doubts).append(note)
     limit = (
         f"It is a causal effect only if nothing else that differs within {found.unit}s affects "

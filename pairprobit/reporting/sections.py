@@ -11,9 +11,9 @@ from .. import __version__, plots
 from .._common import plural
 from .._notes import Note
 from ..analysis._fits import beyond_table
-from ..analysis.bounds import verdicts
 from ..analysis.sensitivity import rosenbaum_bounds
 from ..analysis.table import tabulate
+from ..analysis.verdicts import verdicts
 from ..exceptions import UnsupportedError
 from ..inference import intervals
 from ..inference.influence import influence

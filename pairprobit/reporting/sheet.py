@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._notes import CASE_CONTROL, Note
 from ..analysis._fits import looks_case_control
-from ..analysis.bounds import verdicts
+from ..analysis.verdicts import unjudged, verdicts
 from ..data.design import GIVEN_OFFSET
 from ..exceptions import PairProbitError
 from ..inference import intervals, profile
@@ -46,7 +46,8 @@ def reliability(estimate: Estimate, alpha: float) -> list[Note]:
     if estimate.spec.family.odds:
         return []
     if judged := verdicts(estimate, alpha):
-        return list(dict.fromkeys(verdict.sentence for verdict in judged.values()))
+        sentences = dict.fromkeys(verdict.sentence for verdict in judged.values())
+        return [*sentences, *unjudged(estimate.spec)]
     return [CASE_CONTROL] if looks_case_control(estimate) else []
 
 

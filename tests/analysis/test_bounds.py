@@ -1,6 +1,7 @@
 """Bounds beyond the paired table, the verdict, and sampling on the outcome."""
 
 import pickle
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,8 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 import pairprobit as pp
-from pairprobit.analysis.bounds import _limits, verdict
+from pairprobit.analysis.bounds import _limits
+from pairprobit.analysis.verdicts import verdict
 from pairprobit.inference.estimate import estimate_of
 from pairprobit.numerics import moments
 
@@ -127,13 +129,51 @@ def test_copies_in_one_cluster_add_no_precision(study):
     assert_allclose(numbers(clustered), numbers(pp.effect_bounds(fit(study))), atol=0.03)
 
 
-def test_large_strata_sorted_by_outcome():
-    data = sets([300, 500], 1, spread=1)
-    bounds = pp.effect_bounds(fit(data, model=SetProbit))
-    assert 0.5 < bounds.ci_lower < 1 < bounds.ci_upper < 1.5
-    assert_allclose(
-        numbers(pp.effect_bounds(fit(data.sort_values("y"), model=SetProbit))), numbers(bounds)
-    )
+def test_large_strata_agree_with_the_fit_however_they_are_coded():
+    data = sets([100, 150], 1, spread=1)
+    res = fit(data, model=SetProbit)
+    expected = numbers(pp.effect_bounds(res))
+    assert expected[2] < res.params["treat"] < expected[3]
+    assert 1 < np.ptp(expected[2:]) / np.ptp(res.conf_int().loc["treat"]) < 1.2
+    recoded = data.assign(y=~data["y"], treat=1 - data["treat"], x=-7 * data["x"]).sort_values("y")
+    assert_allclose(numbers(pp.effect_bounds(fit(recoded, model=SetProbit))), expected, rtol=1e-6)
+
+
+def test_strata_with_too_many_pairs_are_dealt_whatever_the_rows_order(monkeypatch):
+    data = sets([100, 150], 1, spread=1)
+    res = fit(data, model=SetProbit)
+    whole = numbers(pp.effect_bounds(res))
+    monkeypatch.setattr("pairprobit.analysis._contrasts._MOST_PAIRS", 3000)
+    dealt = [
+        numbers(pp.effect_bounds(fit(d, model=SetProbit))) for d in (data, data.sort_values("y"))
+    ]
+    assert_allclose(*dealt)
+    assert 0 < np.abs(dealt[0] - whole)[2:].max() < res.bse["treat"]
+
+
+def test_pairs_are_linked_by_the_members_that_they_share():
+    rng, members = np.random.default_rng(0), np.triu_indices(6, 1)
+    values, ones = rng.random(15), np.ones(15)
+    pairs = moments.Contrasts(ones[:, None], 0.0, *[ones] * 5, members=members)
+    ends = list(map(set, zip(*members, strict=True)))
+    linked = np.array([[bool(a & b) for a in ends] for b in ends])
+    assert_allclose(pairs.squares(values), values @ linked @ values)
+
+
+def test_the_interval_covers_when_only_a_few_pairs_go_the_other_way():
+    design, hits = Design("N(-1.75, 0.3)", 1000, effect=3.5), []
+    for seed in range(150):
+        with suppress(pp.SeparationError):
+            bounds = pp.effect_bounds(fit(design.draw(np.random.default_rng(seed))))
+            hits.append(bounds.ci_lower < 3.5 < bounds.ci_upper)
+    assert len(hits) > 130 and np.mean(hits) >= 0.95
+
+
+def test_one_heavy_pair_does_not_blow_the_interval_up(study):
+    weights = np.where(study["pair"] == fit(study).resid.index[0], 15, 1)
+    res = Probit.from_formula(FORMULA, study, sample_weights=weights).fit()
+    bounds = pp.effect_bounds(res)
+    assert bounds.ci_upper - bounds.ci_lower < 2 * np.ptp(res.conf_int().loc["treat"])
 
 
 def test_refusals(study):
@@ -204,6 +244,33 @@ def test_the_verdicts_rule(study, limits, finding):
     assert verdict(estimate, 0).finding == finding
 
 
+def test_an_interaction_that_the_approximation_makes_up_is_doubted():
+    """The effect is 1 in both groups, but the outcome is rare in one."""
+    parts = [pp.simulation.simulate_pairs(20_000, 1, tau, seed=1) for tau in ((0, 1), (-3, 0.3))]
+    data = pd.concat(p.assign(rare=k, pair=p["pair"] + 10**6 * k) for k, p in enumerate(parts))
+    formula, doubt = "y ~ treat + treat:rare | pair", "for 'treat:rare' is"
+    res = fit(data, formula)
+    assert res.pvalues["treat:rare"] < 0.001 and not pp.check_heterogeneity(res).trusted
+    assert doubt in said(res) and doubt in pp.compare(formula, data)["note"].iloc[0]
+    answer = " ".join(pp.report(formula, data[data["pair"] % 2 == 0]).answer.split())
+    assert doubt in answer and "No check speaks against" not in answer
+
+
+def test_a_supported_interaction_adds_nothing_and_unchecked_levels_are_named(study):
+    assert said(fit(study, "y ~ treat + treat:sex | pair")).count("under any pair effect") == 1
+    study["arm"] = np.random.default_rng(0).choice(list("abcdefgh"), len(study))
+    assert "Not checked: 'arm[T.g]', 'arm[T.h]'." in said(fit(study, "y ~ arm | pair"))
+    assert "arm[T.h]. " in " ".join(str(pp.compare("y ~ arm | pair", study)).split())
+
+
+def test_the_verdicts_interval_is_readable_and_owns_to_a_small_table(study):
+    large = fit(study.assign(treat=20_000 * study["treat"]))
+    assert f"{pp.effect_bounds(large).ci_lower:.2e} to" in said(large)
+    tiny = Probit.from_counts(10, 3, 0, 10).fit(firth=True)
+    assert "0 is not ruled out: the exact p is 0.250" in said(tiny)  # 2 / 2³
+    assert "ruled out" not in said(Probit.from_counts(17, 12, 2, 2).fit())
+
+
 def test_the_verdict_outlives_the_data(study):
     res = fit(study)
     expected = said(res, alpha=0.2), numbers(pp.effect_bounds(res, 0.01))
@@ -262,6 +329,8 @@ def test_which_sets_look_sampled_on_the_outcome(infert):
     assert flagged(infert, "case ~ spontaneous + induced | stratum")
     two_cases = sets([4] * 200, 0).assign(y=np.tile([1, 1, 0, 0], 200))
     assert flagged(two_cases) and not flagged(two_cases[:40])
+    quota = sets([12] * 30, 0).assign(y=np.arange(360) % 4 == 0)
+    assert flagged(quota) and not flagged(quota[:36])
     assert not flagged(sets([600, 600], 2, spread=0.5))
 
 

@@ -189,7 +189,22 @@ def test_the_between_within_model_against_statsmodels():
     risks = pp.treatment_effects(res, measures=["risk_untreated", "risk_treated"])
     for (_, row), value in zip(risks.iterrows(), (0, 1), strict=True):
         theirs = pooled.get_prediction(data.assign(treat=value), average=True)
-        assert_allclose(row[:2], np.ravel([theirs.predicted.item(), theirs.se.item()]), rtol=1e-5)
+        each = pooled.predict(data.assign(treat=value))
+        by_set = (each - each.mean()).groupby(data["pair"]).sum() / len(data)
+        error = np.hypot(theirs.se.item(), np.linalg.norm(by_set))  # theirs holds the covariates
+        assert_allclose(row[:2], [theirs.predicted.item(), error], rtol=1e-5)
+
+
+def test_risks_have_the_populations_errors_or_say_that_they_do_not():
+    design, names = Design("-1 + mean x + N(0, 1)", 400), ["risk_untreated", "risk_treated"]
+    studies = [design.draw(np.random.default_rng(seed)) for seed in range(200)]
+    tables = [pp.treatment_effects(fit(data, model=Logit), measures=names) for data in studies]
+    draws = np.array(tables)
+    assert_allclose(draws[..., 1].mean(axis=0), draws[..., 0].std(axis=0), rtol=0.1)
+    assert "this sample's covariates" not in str(tables[0])
+    steep = Design("N(0, 1)", 400, slope=1).draw(np.random.default_rng(0))
+    held = pp.treatment_effects(fit(steep, model=Heckman), measures=names)
+    assert "this sample's covariates" in " ".join(str(held).split())
 
 
 @pytest.mark.parametrize("model", [Probit, Heckman, SetHeckman])

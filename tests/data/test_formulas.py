@@ -249,11 +249,3 @@ def test_a_thousand_terms_and_the_limits_beyond():
     ):
         with pytest.raises(pp.FormulaError, match="over 2,000"):
             fit(flags, f"y ~ {terms} | pair")
-
-
-def test_the_users_own_offset_function_is_called(study):
-    def offset(values):
-        return 2 * values
-
-    res = fit(study, "y ~ treat + offset(x) | pair")
-    assert_allclose(res.params * [1, 2], fit(study).params)
