@@ -74,6 +74,10 @@ DESIGNS = [
     # Uneven sampling weights.
     Design("N(-1.5, 1)", 300, weights=1),
     Design("-1/2 - mean x/2", 600, weights=1.5),
+    # One treated member among many.
+    Design("N(0, 1)", 25, "one", size=40, effect=1.5),
+    Design("N(-1.5, 1)", 100, "one", size=5),
+    Design("N(-3, 0.5)", 150, "one", size=10),
 ]
 
 

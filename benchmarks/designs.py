@@ -41,7 +41,7 @@ class Design:
 
     tau: str
     sets: int
-    assignment: str = "random"  # or "selected", "twins" or "dose"
+    assignment: str = "random"  # or "selected", "twins", "dose", or "one" treated in a set
     effect: float = 1.0
     columns: int = 2
     size: int = 2
@@ -66,6 +66,8 @@ class Design:
         if self.assignment == "twins":
             return 1.0 * (rng.normal(0.7 * (tau - tau.mean())[:, None] + 0.5 * x) > 0)
         rank = rng.gumbel(size=x.shape) + (x if self.assignment == "selected" else 0)
+        if self.assignment == "one":
+            return 1.0 * (rank == rank.max(axis=1, keepdims=True))
         return 1.0 * (rank > np.median(rank, axis=1, keepdims=True))
 
     def draw(self, rng: Rng) -> pd.DataFrame:

@@ -174,14 +174,16 @@ def _with_error(moments: _Moments, peak: Optimum, direction: Array) -> Limit:
     terms = own * h * m / np.sqrt(1 - leverage)
     cell = np.minimum(np.rint(np.abs(d) / _STEP), len(_HALF) - 1).astype(np.intp)
     swing = own * h * moments.g[pairs.bands, cell] * (h * d > 0)  # if R went from 0 to 1
-    variance = pairs.squares(terms) + _shortfall(pairs, d, own * h, terms)
+    seen = pairs.squares(terms)
+    variance = seen + _shortfall(pairs, d, own * h, terms)
     variance += _EXTRA_IN_VARIANCE * np.average(swing**2, weights=pairs.copies)
 
-    # How many independent units in effect share the information on this coefficient; and
-    # Satterthwaite's degrees of freedom, which are fewer if a few pairs make up the variance.
-    share, squared = own * h**2 * (pairs.kinds == DISCORDANT), terms**2
+    # How many independent units in effect share the information on this coefficient; and how many
+    # normal terms would share the variance as evenly, which is less if a few pairs make it up.
+    share = own * h**2 * (pairs.kinds == DISCORDANT)
     units = max((pairs.copies @ share) ** 2 / pairs.squares(share), 2)
-    df = np.fmin(units - 1, 2 * (pairs.copies @ squared) ** 2 / (pairs.copies @ squared**2))
+    fourths = pairs.copies @ np.abs(terms * pairs.linked_totals(terms) ** 3)
+    df = np.fmin(units - 1, 3 * seen**2 / fourths)
     error = np.sqrt(variance * units / (units - 1))
     return Limit(float(direction @ peak.theta), error, df, _bias(moments, d, h, pulls))
 
