@@ -8,6 +8,8 @@ from helpers import MODELS
 
 import pairprobit as pp
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 from pairprobit import *
 import pairprobit as pp
@@ -43,9 +45,10 @@ def test_mypy_finds_just_the_mistakes(tmp_path, monkeypatch):
     assert set(map(int, re.findall(r"use.py:(\d+): error", report))) == wrong, report
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_jupyter_completes_the_results_attributes(model):
+def test_jupyter_completes_the_results_attributes(tmp_path, monkeypatch):
     jedi = pytest.importorskip("jedi")
-    code = f"import pairprobit as pp\npp.{model.__name__}.from_formula('', {{}}).fit()."
-    offered = jedi.Script(code, project=jedi.Project(Path(__file__).parents[1])).complete()
-    assert {"params", "conf_int"} <= {completion.name for completion in offered}
+    monkeypatch.setattr(jedi.settings, "cache_directory", str(tmp_path))
+    for model in MODELS:
+        code = f"import pairprobit as pp\npp.{model.__name__}.from_formula('', {{}}).fit()."
+        offered = jedi.Script(code, project=jedi.Project(Path(__file__).parents[1])).complete()
+        assert {"params", "conf_int"} <= {completion.name for completion in offered}, model

@@ -59,7 +59,7 @@ def test_with_a_treatment_alone_the_moments_give_the_sharp_bounds(mean, sd):
     ],
     ids=str,
 )
-@pytest.mark.monte_carlo
+@pytest.mark.slow
 def test_the_interval_covers_where_walds_fails(design):
     hits = []
     for seed in range(120):
@@ -71,7 +71,7 @@ def test_the_interval_covers_where_walds_fails(design):
     assert ours >= 0.93 and wald < 0.85
 
 
-@pytest.mark.monte_carlo
+@pytest.mark.slow
 def test_with_many_columns_the_bias_of_a_limit_is_found_and_allowed_for():
     """All pairs have one low level, so the true lower limit is the effect itself."""
     design, lows, hits = Design("-2.5 - mean x/2", 2700, columns=8, others=0), [], []
@@ -162,7 +162,7 @@ def test_pairs_are_linked_by_the_members_that_they_share():
     assert_allclose(pairs.squares(values), values @ linked @ values)
 
 
-@pytest.mark.monte_carlo
+@pytest.mark.slow
 def test_the_interval_covers_when_only_a_few_pairs_go_the_other_way():
     design, hits = Design("N(-1.75, 0.3)", 1000, effect=3.5), []
     for seed in range(150):

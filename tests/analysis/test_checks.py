@@ -95,7 +95,7 @@ def test_the_interval_against_em(cells):
     assert np.isfinite(bounds.ci_lower) and np.isinf(bounds.ci_upper) == (cells[2] == 0)
 
 
-@pytest.mark.monte_carlo
+@pytest.mark.slow
 def test_the_interval_covers_where_walds_fails():
     rng, hits = np.random.default_rng(0), []
     for cells in rng.multinomial(20_000, normal_cells(1, -3, 0.5), 30):

@@ -102,7 +102,7 @@ def test_the_default_tau_is_fitted_with_the_effect_held():
 
 
 @pytest.mark.parametrize("columns", [["treat"], ["treat", "x"]])
-@pytest.mark.monte_carlo
+@pytest.mark.slow
 def test_errors_match_the_spread_in_simulation(columns, monkeypatch):
     monkeypatch.setattr("pairprobit.analysis.effects.verdicts", lambda _: {})  # which are slow
     draws = []
@@ -196,7 +196,7 @@ def test_the_between_within_model_against_statsmodels():
         assert_allclose(row[:2], [theirs.predicted.item(), error], rtol=1e-5)
 
 
-@pytest.mark.monte_carlo
+@pytest.mark.slow
 def test_risks_have_the_populations_errors_or_say_that_they_do_not():
     design, names = Design("-1 + mean x + N(0, 1)", 400), ["risk_untreated", "risk_treated"]
     studies = [design.draw(np.random.default_rng(seed)) for seed in range(200)]

@@ -235,6 +235,7 @@ def test_a_contrast_matrix_predicts_after_saving(study):
     assert_allclose(pickle.loads(pickle.dumps(res)).predict(study[:6]), expected)
 
 
+@pytest.mark.slow
 def test_a_thousand_terms_and_the_limits_beyond():
     rng, names = np.random.default_rng(0), [f"v{j}" for j in range(1000)]
     data = pd.DataFrame(rng.standard_normal((2400, 1000)), columns=names).assign(y=[0, 1] * 1200)

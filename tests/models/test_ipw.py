@@ -60,7 +60,7 @@ def test_against_numerically_stacked_equations(kind, normalize):
     assert_same_fit(shuffled.fit(normalize=normalize), res)
 
 
-@pytest.mark.monte_carlo
+@pytest.mark.slow
 def test_table_6_finds_the_true_ate_and_covers_it():
     def estimator(data):
         return IPW(data["y"], data[["treat", "x"]], data["pair"], member=data["member"]).fit()

@@ -93,6 +93,7 @@ def test_the_same_numbers_for_any_n_jobs(capsys):
     assert "/30" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_same_numbers_on_a_dask_cluster():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Dask's own, of ports and sockets
@@ -109,6 +110,7 @@ def test_the_same_numbers_on_a_dask_cluster():
     pd.testing.assert_frame_equal(found.estimates, small_study().estimates, check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_whole_paper_in_brief():
     figures = reproduce(reps=3, progress=False)
     assert figures["published"].count() == 541 and figures["table"].nunique() == 8
