@@ -45,23 +45,19 @@ class Averages:
     shares: Array
     warnings: list[Warning]
 
-    def _by_member(self, x: Array) -> tuple[Array, Array, Array]:
-        """Each member's risk, its slope in the index, and their row."""
+    def risk(self, x: Array) -> tuple[float, Array, Array]:
+        """The mean risk, its gradient, and each member's risk."""
         model, rows = self.model, self.model.rows(x[self.members])
         index = rows @ model.coefs
         if model.tau is None:
-            return model.link.cdf(index), np.exp(model.link.log_pdf(index)[0]), rows
-        risk, slope = average_probit(model.tau, index)
-        return risk, slope, rows
+            risk, slope = model.link.cdf(index), np.exp(model.link.log_pdf(index)[0])
+        else:
+            risk, slope = average_probit(model.tau, index)
+        return float(self.shares @ risk), (self.shares * slope) @ rows, risk
 
-    def risk(self, x: Array) -> tuple[float, Array]:
-        risk, slope, rows = self._by_member(x)
-        return float(self.shares @ risk), (self.shares * slope) @ rows
-
-    def spread(self, estimate: Estimate, designs: list[Array]) -> Array:
-        """The covariance that these designs' mean risks get from which groups were sampled."""
+    def spread(self, estimate: Estimate, risks: Array) -> Array:
+        """The covariance that the means of columns of risks get from which groups were sampled."""
         sample, codes = estimate.sample, estimate.sample.groups.codes[self.members]
-        risks = np.column_stack([self._by_member(x)[0] for x in designs])
         effects = pooled.by_group(codes, risks - self.shares @ risks) / sample.weights[codes].sum()
         covariance = estimate.covariance if self.model.for_population else Covariance("HC0")
         return covariance.outer(effects, sample, np.unique(codes), parameters=2)

@@ -11,6 +11,7 @@ from ..families import PROBITS
 from ..inference.estimate import Estimate, Fitted
 from ..numerics import mixing, moments
 from ..numerics.basis import find_basis
+from ..numerics.binomial import exact_pvalue
 from ..numerics.likelihood import BinaryLikelihood
 from ..numerics.links import PAIRED_PROBIT
 from ..numerics.newton import maximise
@@ -116,10 +117,21 @@ def _evidence(estimate: Estimate, j: int) -> Array | Note:
         return Note(error)
 
 
-def _bounds(estimate: Estimate, j: int, alpha: float) -> EffectBounds:
+def _recalled(estimate: Estimate, j: int) -> Array:
     evidence = estimate.recall(f"bounds {j}", lambda: _evidence(estimate, j))
     if isinstance(evidence, Note):
         raise UnsupportedError(evidence)
+    return evidence
+
+
+def table_pvalue(estimate: Estimate, j: int) -> float | None:
+    """McNemar's exact p-value, if the bounds come from the paired table."""
+    evidence = _recalled(estimate, j)
+    return exact_pvalue(evidence[1], evidence[2]) if evidence.ndim == 1 else None
+
+
+def _bounds(estimate: Estimate, j: int, alpha: float) -> EffectBounds:
+    evidence = _recalled(estimate, j)
     if evidence.ndim == 1:
         found = estimate.recall(f"bounds {j} {alpha}", lambda: mixing.bounds(evidence, alpha))
         (lower, upper, *ends), cells = found, evidence + 0.5

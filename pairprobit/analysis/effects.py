@@ -138,8 +138,8 @@ def treatment_effects(
         check_choice("Each of measures", measure, get_args(Measure))
     estimate.sample.treated("treatment_effects")
     found = averages(estimate, "treatment_effects", tau)
-    designs = arms(estimate, found, "treatment_effects")
-    risks, gradient = map(np.array, zip(*map(found.risk, designs), strict=True))
+    both = [found.risk(x) for x in arms(estimate, found, "treatment_effects")]
+    risks, gradient, by_member = map(np.array, zip(*both, strict=True))
     if tau is not None and risks.min() <= 1e-12:
         raise PairProbitError(
             "Under this tau the outcome all but never occurs. Its mean is the index of an "
@@ -155,7 +155,7 @@ def treatment_effects(
     cov, z = gradient @ found.model.cov @ gradient.T, critical(estimate, alpha)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         in_sample = _measures(risks, cov, z)
-        in_population = _measures(risks, cov + found.spread(estimate, designs), z)
+        in_population = _measures(risks, cov + found.spread(estimate, by_member.T), z)
     rows = in_population if found.model.for_population else in_sample
     table = pd.DataFrame([rows[measure] for measure in chosen], chosen, COLUMNS)
     notes = _notes(estimate, table, tau is not None or is_one_table(estimate))

@@ -41,7 +41,7 @@ def marginal_effects(estimate: Estimate, dummy: bool) -> Margins:
                 off = x.copy()
                 off[:, term.columns if design.reference_level(term) else j] = 0
                 on = off + step
-            (low, low_gradient), (high, high_gradient) = found.risk(off), found.risk(on)
+            (low, low_gradient, _), (high, high_gradient, _) = found.risk(off), found.risk(on)
             effects[name] = high - low, high_gradient - low_gradient
             changes.append(name)
 

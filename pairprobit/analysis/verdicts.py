@@ -11,9 +11,8 @@ from ..families import PROBITS
 from ..inference.estimate import Estimate
 from ..inference.intervals import critical
 from ..inference.problem import Spec
-from ..numerics.binomial import exact_pvalue
 from ._fits import looks_case_control
-from .bounds import EffectBounds, effect_bounds, shown_range
+from .bounds import EffectBounds, effect_bounds, shown_range, table_pvalue
 
 # Two effects are far apart, or materially so, if they differ by this share of the smaller.
 _FAR, _MATERIAL = 0.2, 0.05
@@ -31,17 +30,10 @@ class Verdict:
 
 def _against_zero(estimate: Estimate, j: int, bounds: EffectBounds) -> str:
     """A small table's interval is approximate, and may exclude 0 where the exact test does not."""
-    cells = estimate.memo[f"bounds {j}"]
-    if (
-        not isinstance(cells, np.ndarray)
-        or cells.ndim > 1
-        or bounds.ci_lower <= 0 <= bounds.ci_upper
-    ):
+    pvalue = table_pvalue(estimate, j)
+    if pvalue is None or pvalue <= bounds.alpha or bounds.ci_lower <= 0 <= bounds.ci_upper:
         return ""
-    pvalue = exact_pvalue(cells[1], cells[2])
-    return (
-        f" (but 0 is not ruled out: the exact p is {pvalue:.3f})" if pvalue > bounds.alpha else ""
-    )
+    return f" (but 0 is not ruled out: the exact p is {pvalue:.3f})"
 
 
 def verdict(estimate: Estimate, j: int, alpha: float = 0.05) -> Verdict:
@@ -105,9 +97,8 @@ def verdicts(estimate: Estimate, alpha: float = 0.05) -> dict[str, Verdict]:
 
 def unjudged(spec: Spec) -> list[Note]:
     """A note on the coefficients that are too many for `verdicts`, if there are any."""
-    left = [
-        spec.names[j] for part in (spec.treatment, _interacting(spec)) for j in part[_MOST_JUDGED:]
-    ]
-    return (
-        [Note(f"Not checked: {listing(left)}. Name each in effect_bounds(param=).")] if left else []
-    )
+    kinds = spec.treatment, _interacting(spec)
+    left = [spec.names[j] for kind in kinds for j in kind[_MOST_JUDGED:]]
+    if not left:
+        return []
+    return [Note(f"Not checked: {listing(left)}. Name each in effect_bounds(param=).")]
