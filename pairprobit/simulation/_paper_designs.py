@@ -73,8 +73,10 @@ def _estimates(name: str, pairs: Pairs) -> dict[str, float]:
         x_a, x_b = pairs.x
         sample = arrays.from_wide(y_a, y_b, pairs.a_treated, x_a, x_b)
     else:
-        cell = 2 * ~y_treated + ~y_control
-        both, treated_only, control_only, neither = np.bincount(cell, minlength=4)
+        both = np.sum(y_treated & y_control)
+        treated_only = np.sum(y_treated & ~y_control)
+        control_only = np.sum(~y_treated & y_control)
+        neither = np.sum(~y_treated & ~y_control)
         sample = arrays.from_counts(both, treated_only, control_only, neither)
     estimate = fit(name, sample)
     estimates = {}

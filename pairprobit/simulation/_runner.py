@@ -20,7 +20,7 @@ _Interval = tuple[float, float, float]  # an estimate, and its lower and upper l
 
 
 class _Row(NamedTuple):
-    """A row of `MonteCarlo.estimates`. A fit that failed has one, whose parameter is ""."""
+    """A row of `MonteCarlo.estimates`. A fit that raised has one, whose parameter is ""."""
 
     rep: int
     estimator: str
@@ -49,7 +49,8 @@ class MonteCarlo:
         By estimator and parameter: ``truth``; ``bias``, ``se`` (the spread of the estimates),
         ``rmse`` and ``coverage``, each with its Monte Carlo error under the suffix ``_mcse``;
         and the counts ``fitted``, ``separated``, ``failed`` and ``warned``. The figures are
-        over the fitted repetitions, so read them with the counts.
+        over the fitted repetitions, so read them with the counts. ``coverage`` leaves out those
+        with no interval. ``warned`` counts this package's warnings; others are given as usual.
     estimates : DataFrame
         Every repetition's estimates and intervals, with its ``status`` and any ``message``.
 
@@ -76,7 +77,20 @@ class MonteCarlo:
         first_failures = failures.drop_duplicates("estimator").itertuples()
         reasons = [f"{row.estimator} first failed with {row.message}" for row in first_failures]
         table = self.table.round(4).T.to_string(float_format="{:g}".format)
-        return f"{table}\n{wrap(*reasons)}".rstrip()
+        return f"{table}\n{wrap(*reasons, *self._partial_coverages())}".rstrip()
+
+    def _partial_coverages(self) -> list[str]:
+        """A sentence for each coverage that is over only some of the fitted repetitions."""
+        fitted = self.estimates[self.estimates["status"] == "fitted"]
+        sentences = []
+        for (estimator, parameter), draws in fitted.groupby(["estimator", "parameter"], sort=False):
+            lacking = len(draws) - _has_interval(draws).sum()
+            if 0 < lacking < len(draws):
+                sentences.append(
+                    f"{estimator} gave no interval for {parameter} in {lacking:,} of its "
+                    f"{len(draws):,} fits, which the coverage leaves out."
+                )
+        return sentences
 
 
 @dataclass(frozen=True)
@@ -94,7 +108,7 @@ class Study:
         res = estimator(data)
         if isinstance(res, Mapping | pd.Series):
             intervals = {name: (estimate, np.nan, np.nan) for name, estimate in res.items()}
-        elif getattr(res, "converged", True):
+        elif _has_converged(res):
             numbers = np.column_stack([res.params, res.conf_int(self.alpha)])
             intervals = dict(zip(res.params.index, map(tuple, numbers), strict=True))
         else:
@@ -102,7 +116,7 @@ class Study:
         judged = {name: interval for name, interval in intervals.items() if name in self.truth}
         if not judged:
             raise PairProbitError(f"truth names none of the parameters {listing(intervals)}.")
-        return judged
+        return {name: tuple(np.array(found, dtype=float)) for name, found in judged.items()}
 
     def _fit(self, rep: int, name: str, data: Data) -> list[_Row]:
         try:
@@ -113,10 +127,14 @@ class Study:
             message = f"{type(error).__name__}: {error}"
             return [_Row(rep, name, "", np.nan, np.nan, np.nan, status, message)]
         message = " ".join(map(str, warnings))
-        return [
-            _Row(rep, name, parameter, estimate, lower, upper, "fitted", message)
-            for parameter, (estimate, lower, upper) in intervals.items()
-        ]
+        rows = []
+        for parameter, (estimate, lower, upper) in intervals.items():
+            row = _Row(rep, name, parameter, estimate, lower, upper, "fitted", message)
+            if not np.isfinite(estimate):
+                reason = f"an estimate of {estimate} for {parameter}. {message}"
+                row = row._replace(status="failed", message=reason.rstrip())
+            rows.append(row)
+        return rows
 
     def repeat(self, rep: int) -> list[_Row]:
         """Draw one data set, from a seed that is this repetition's own, and fit it every way."""
@@ -128,7 +146,7 @@ class Study:
         estimates = pd.DataFrame(rows, columns=_Row._fields)
         figures = {}
         for name, attempts in estimates.groupby("estimator", sort=False):
-            fitted = attempts[np.isfinite(attempts["estimate"])]
+            fitted = attempts[attempts["status"] == "fitted"]
             separated = (attempts["status"] == "separated").sum()
             by_parameter = list(fitted.groupby("parameter", sort=False))
             if not by_parameter:  # an estimator that always failed still gets its counts
@@ -145,6 +163,17 @@ class Study:
         index = pd.MultiIndex.from_tuples(figures, names=["estimator", "parameter"])
         table = pd.DataFrame(list(figures.values()), index)
         return MonteCarlo(table, estimates)
+
+
+def _has_converged(res: Any) -> bool:
+    """By the results' own word, which most of statsmodels' keep in `mle_retvals`."""
+    details = getattr(res, "mle_retvals", None)
+    in_details = details.get("converged", True) if isinstance(details, Mapping) else True
+    return bool(getattr(res, "converged", in_details))
+
+
+def _has_interval(draws: pd.DataFrame) -> Array:
+    return draws[["ci_lower", "ci_upper"]].notna().all(axis=1).to_numpy()
 
 
 def _mean(values: Array) -> _Measure:
@@ -172,12 +201,11 @@ def _performance(draws: pd.DataFrame, truth: float) -> dict[str, float]:
     bias = _mean(errors)
     bessel = count / (count - 1) if count > 1 else np.nan
     covers = (lower <= truth) & (truth <= upper)
-    has_interval = ~np.isnan(lower)
     measures = {
         "bias": bias,
         "se": _root_mean((errors - bias.value) ** 2 * bessel),
         "rmse": _root_mean(errors**2),
-        "coverage": _mean(covers[has_interval].astype(float)),
+        "coverage": _mean(covers[_has_interval(draws)].astype(float)),
     }
     columns = {"truth": truth}
     for name, measure in measures.items():

@@ -153,3 +153,36 @@ def test_the_exact_figures_in_the_errata_of_table_1(pairs, tau, effect, bias, rm
     assert_allclose(
         [(weights * errors).sum(), np.sqrt((weights * errors**2).sum())], [bias, rmse], atol=6e-4
     )
+
+
+class Answer:
+    """Results of the kind that statsmodels' likelihood models give, with no `converged`."""
+
+    def __init__(self, estimate, limits=(0, 2), converged=True):
+        self.params = pd.Series({"treat": estimate})
+        self.limits = limits
+        self.mle_retvals = {"converged": converged}
+
+    def conf_int(self, alpha):
+        return np.array([self.limits])
+
+
+def in_turn(*answers):
+    left = list(answers)
+    fitters = {"mine": lambda data: left.pop(0)}
+    return monte_carlo(lambda rng: 0, fitters, {"treat": 1}, len(left), n_jobs=1, progress=False)
+
+
+def test_an_infinite_or_unconverged_estimate_is_a_failure_in_every_view():
+    study = in_turn(Answer(1), Answer(np.inf), Answer(9, converged=False), Answer(2))
+    assert study.estimates["status"].tolist() == ["fitted", "failed", "failed", "fitted"]
+    assert study.table[["bias", "fitted", "failed"]].to_numpy().tolist() == [[0.5, 2, 2]]
+    assert "mine first failed with an estimate of inf for treat." in repr(study)
+
+
+def test_a_coverage_says_when_it_leaves_fits_out():
+    study = in_turn(Answer(1), Answer(1, (np.nan, np.nan)), Answer(1, (0, np.nan)), Answer(1))
+    assert study.table["coverage"].item() == 1
+    assert "no interval for treat in 2 of its 4 fits" in repr(study)
+    assert "no interval" not in repr(in_turn(Answer(1), Answer(2)))
+    assert "no interval" not in repr(in_turn({"treat": 1}, {"treat": 2}))
