@@ -77,7 +77,7 @@ def power(
     """
     effects = np.atleast_1d(effect).tolist()
     if n_pairs is None:
-        n_pairs = cohort.sample_size(min(effects, key=abs), _AMPLE_POWER, tau, alpha)
+        n_pairs = max(cohort.sample_size(value, _AMPLE_POWER, tau, alpha) for value in effects)
     sizes = _sizes(n_pairs)
     curves = {f"λ = {value:g}": cohort.power(value, sizes, tau, alpha) for value in effects}
     return _draw(ax, "Pairs", sizes, curves, alpha)
