@@ -12,6 +12,8 @@ from .user_table import Column
 
 def labels_of(distinct: Column) -> list[Label]:
     """A column's distinct values, with numpy's numbers as Python's."""
+    if distinct.dtype == object and all(type(value) is str for value in distinct):
+        return list(distinct)  # for which pandas would take long to make an index
     return [
         value.item() if isinstance(value, np.number | np.bool_) else value
         for value in pd.Index(distinct)
@@ -25,7 +27,11 @@ def declared(column: Column) -> list[Label]:
     if column.dtype == bool:
         return [False, True]
     _, distinct = pd.factorize(column)
-    labels = labels_of(distinct)
+    return in_order(labels_of(distinct))
+
+
+def in_order(labels: list[Label]) -> list[Label]:
+    """Labels of any types, sorted as patsy sorts levels."""
     return sorted(labels, key=SortAnythingKey if len(labels) < 1e4 else str)
 
 

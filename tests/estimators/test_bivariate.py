@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 import pairprobit as pp
+from pairprobit.estimators.random_effects import bivariate, orthant
+from pairprobit.numerics.likelihood import blocks
 
 MZ, DZ = "correlation[MZ]", "correlation[DZ]"
 
@@ -71,6 +73,23 @@ def test_probabilities_against_integration(correlations):
     expected = [*map(quadrant, *limits[:-1].T, r), special.ndtr(limits[-1, 0])]  # one is alone
     params = [0.2, -0.5, 0.6, *correlations]
     assert_allclose(model.loglikeobs(params), np.log(expected), rtol=1e-9)
+
+
+@pytest.mark.parametrize("correlation", [0.3, 0.45, 0.6, 0.75, 0.8, 0.85, 0.9, 0.925])
+def test_each_rule_on_the_arc_agrees_with_owens_formula_at_its_limit(correlation):
+    h, k, sign = (a.ravel() for a in np.meshgrid(np.r_[-4:4:41j], np.r_[-4:4:40j], [1.0, -1.0]))
+    root = np.full(len(h), np.sqrt(1 - correlation**2))
+    quick = orthant.log_cdf_alike(h, k, sign, correlation, root)
+    owen = orthant.log_cdf(h, k, sign * correlation, root)
+    assert_allclose(np.exp(quick), np.exp(owen), rtol=0, atol=1e-15)
+
+
+def test_blocks_that_lack_some_levels_add_up_to_the_whole(monkeypatch):
+    data = twins(100).assign(zyg=lambda data: data["pair"] % 4).iloc[:-1]
+    whole = by_zygosity(data, cov_type="HC0")
+    monkeypatch.setattr(bivariate, "BLOCK", 35)
+    monkeypatch.setattr(bivariate, "blocks", lambda count: blocks(count, 35))
+    assert_same_fit(by_zygosity(data, cov_type="HC0"), whole)
 
 
 def test_derivatives():

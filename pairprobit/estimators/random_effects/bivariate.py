@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..._common import Array, Label, PerRow, listing
 from ..._notes import Note, fill, option
 from ..._parallel import in_threads
 from ...data.groups import number
-from ...data.levels import declared, labels_of
+from ...data.levels import declared, in_order, labels_of
 from ...data.sample import Sample
 from ...data.user_table import take
 from ...exceptions import DataError, PairProbitError, SeparationError, UnsupportedError
@@ -31,7 +32,7 @@ from ...inference.records import HypothesisTest
 from ...inference.risk_model import RiskModel
 from ...numerics.distributions import Distribution
 from ...numerics.error_distributions import NORMAL
-from ...numerics.likelihood import BLOCK, blocks
+from ...numerics.likelihood import BLOCK, blocks, total
 from ...numerics.newton import Optimum, Point, maximise
 from ...numerics.restricted import maximise_where
 from ...results.likelihood_results import MatchedLikelihoodResults
@@ -66,17 +67,46 @@ class Correlation(ExtraParameter):
         return side * _EDGE
 
 
-def _terms(pairs: SignedPairs, coefficients: Array, correlation: float) -> orthant.Derivatives:
-    """Each pair's log-probability, with derivatives in its signed indices and in the correlation.
+class _Block:
+    """Pairs in the order of their levels, so that those of one correlation are one run."""
 
-    The probability is Φ₂(h, k; ±correlation), with the minus for a discordant pair.
-    """
-    sign = pairs.agreement
-    lone = sign == 0
-    h, k = pairs.indices(coefficients)
-    root = np.where(lone, 1.0, np.sqrt((1 - correlation) * (1 + correlation)))
-    terms = orthant.derivatives(h, np.where(lone, CERTAIN, k), sign, correlation, root)
-    return terms._replace(r=sign * terms.r, hr=sign * terms.hr, kr=sign * terms.kr)
+    def __init__(self, pairs: SignedPairs, levels: Array) -> None:
+        self.pairs = pairs
+        self.levels = levels
+        self.lone = np.flatnonzero(pairs.agreement == 0)
+        self.span = slice(levels[0], levels[-1] + 1)  # the levels that it has
+        ends = np.searchsorted(levels, np.arange(self.span.start, self.span.stop + 1))
+        self.runs = [slice(start, stop) for start, stop in pairwise(ends.tolist())]
+
+    def terms(self, coefficients: Array, correlations: Array) -> orthant.Derivatives:
+        """Each pair's log-probability, with derivatives in its signed indices and its correlation.
+
+        The probability is Φ₂(h, k; ±correlation), with the minus for a discordant pair.
+        """
+        sign = self.pairs.agreement
+        h, k = self.pairs.indices(coefficients)
+        k[self.lone] = CERTAIN
+        r = sign * correlations[self.levels]
+        root = np.sqrt((1 - r) * (1 + r))
+        value = np.empty(len(h))
+        for run, correlation in zip(self.runs, correlations[self.span].tolist(), strict=True):
+            value[run] = orthant.log_cdf_alike(h[run], k[run], sign[run], correlation, root[run])
+        terms = orthant.derivatives(value, h, k, r, root)
+        return terms._replace(r=sign * terms.r, hr=sign * terms.hr, kr=sign * terms.kr)
+
+    def point(self, coefficients: Array, correlations: Array) -> Point:
+        """These pairs' total, with zero derivatives in the correlations that they do not have."""
+        own = self.pairs.point(self.terms(coefficients, correlations), self.runs)
+        if len(self.runs) == len(correlations):
+            return own
+        places = np.arange(len(coefficients) + len(correlations))
+        first_places, level_places = np.split(places, [len(coefficients)])
+        own_places = np.append(first_places, level_places[self.span])
+        gradient = np.zeros(len(places))
+        hessian = np.zeros((len(places), len(places)))
+        gradient[own_places] = own.gradient
+        hessian[np.ix_(own_places, own_places)] = own.hessian
+        return Point(own.value, gradient, hessian)
 
 
 @dataclass(frozen=True)
@@ -94,12 +124,21 @@ class BivariateLikelihood(MemberLikelihood):
         return np.argsort(self.levels, kind="stable")
 
     @cached_property
-    def _by_level(self) -> dict[int, SignedPairs]:
-        """The pairs that have each correlation, by its position in theta."""
-        pairs = SignedPairs.of(self, self._order)
-        ends = np.searchsorted(self.levels[self._order], np.arange(self.count + 1))
-        first = self.rows.shape[1]
-        return {first + j: pairs.part(slice(ends[j], ends[j + 1])) for j in range(self.count)}
+    def _all(self) -> _Block:
+        return _Block(SignedPairs.of(self, self._order), self.levels[self._order])
+
+    @cached_property
+    def _blocks(self) -> list[_Block]:
+        whole = self._all
+        if len(self.weights) <= BLOCK:
+            return [whole]
+        parts = blocks(len(self.weights))
+        return [_Block(whole.pairs.part(part), whole.levels[part]) for part in parts]
+
+    @property
+    def _positions(self) -> range:
+        """Where the correlations are in theta."""
+        return range(self.rows.shape[1], self.rows.shape[1] + self.count)
 
     def _split(self, theta: Array) -> tuple[Array, Array]:
         """The coefficients, and the correlations."""
@@ -107,28 +146,10 @@ class BivariateLikelihood(MemberLikelihood):
 
     def __call__(self, theta: Array) -> Point:
         coefficients, correlations = self._split(theta)
-        value = 0.0
-        gradient = np.zeros(len(theta))
-        hessian = np.zeros((len(theta), len(theta)))
         if not np.abs(correlations).max() < 1:
-            return Point(np.nan, gradient * np.nan, hessian * np.nan)
-
-        def of_block(block: tuple[int, SignedPairs]) -> Point:
-            j, pairs = block
-            return pairs.point(_terms(pairs, coefficients, theta[j]))
-
-        parts = [
-            (j, pairs.part(block))
-            for j, pairs in self._by_level.items()
-            for block in blocks(len(pairs.weights))
-        ]
-        points = in_threads(of_block, parts, len(self.weights) > BLOCK)
-        for (j, _), point in zip(parts, points, strict=True):
-            own = np.append(np.arange(len(coefficients)), j)
-            value += point.value
-            gradient[own] += point.gradient
-            hessian[own[:, None], own] += point.hessian
-        return Point(value, gradient, hessian)
+            blank = np.full(len(theta), np.nan)
+            return Point(np.nan, blank, np.outer(blank, blank))
+        return total(in_threads(lambda part: part.point(coefficients, correlations), self._blocks))
 
     def units(self, theta: Array) -> tuple[Array, Array]:
         coefficients, correlations = self._split(theta)
@@ -136,12 +157,14 @@ class BivariateLikelihood(MemberLikelihood):
         scores = np.zeros((len(self.weights), len(theta)))
         if not np.abs(correlations).max() < 1:
             return values * np.nan, scores * np.nan
-        for level, (j, pairs) in enumerate(self._by_level.items()):
-            places = np.flatnonzero(self.levels == level)
-            terms = _terms(pairs, coefficients, theta[j])
+        width = len(coefficients)
+        for part, block in zip(blocks(len(values)), self._blocks, strict=True):
+            places = self._order[part]
+            terms = block.terms(coefficients, correlations)
+            own = block.pairs.scores(terms)
             values[places] = terms.value
-            own = np.append(np.arange(len(coefficients)), j)
-            scores[places[:, None], own] = pairs.scores(terms)
+            scores[places, :width] = own[:, :width]
+            scores[places, width + block.levels] = own[:, width]
         return values, scores
 
     def start(self, pilot: Optimum) -> Array:
@@ -151,20 +174,22 @@ class BivariateLikelihood(MemberLikelihood):
         angles = np.clip(seen / np.maximum(possible, 1e-12), -1.4, 1.4)
         return np.append(pilot.theta, np.sin(angles))
 
-    def _against(self, j: int, side: int) -> SignedPairs:
-        """The pairs that speak against correlation `j` being `side`, which is 1 or −1.
+    def _against(self, j: int, side: int) -> Array:
+        """Which pairs of `_all` speak against correlation `j` being `side`, which is 1 or −1.
 
         They are the discordant ones for 1, and the concordant ones for −1. There, such a pair is
         possible only if its two signed indices have a positive sum.
         """
-        pairs = self._by_level[j]
-        return pairs.part(np.flatnonzero(pairs.agreement == -side))
+        level = j - self._positions.start
+        return (self._all.levels == level) & (self._all.pairs.agreement == -side)
 
     def _toward(self, peak: Optimum, j: int, side: int) -> Optimum:
         """A higher peak with correlation `j` nearer to `side`, if there is one; or else this."""
         against = self._against(j, side)
-        gaps = against.first + against.second
-        if not (0 < len(gaps) <= FEW_GAPS * gaps.shape[1] and can_all_be_positive(gaps)):
+        if not 0 < np.count_nonzero(against) <= FEW_GAPS * self.rows.shape[1]:
+            return peak
+        pairs = self._all.pairs.part(against)
+        if not can_all_be_positive(pairs.first + pairs.second):
             return peak
         theta = peak.theta
         for size in _RUNGS:
@@ -178,7 +203,7 @@ class BivariateLikelihood(MemberLikelihood):
         """A higher peak that a search which ended at ±1 stepped over, if there is one."""
         start = self.start(pilot)
         _, correlations = self._split(start)
-        held = np.eye(len(start))[list(self._by_level)]
+        held = np.eye(len(start))[self._positions]
         for size in (0.97, 0.8):
             target = np.copysign(size, correlations)
             other = maximise(self, maximise_where(self, held, target, start).theta)
@@ -191,7 +216,7 @@ class BivariateLikelihood(MemberLikelihood):
             return peak
         if self.runaway(peak) is not None:
             peak = self._inward(peak, pilot)
-        for j in self._by_level:
+        for j in self._positions:
             for side in (1, -1):
                 if peak.converged:
                     peak = self._toward(peak, j, side)
@@ -201,12 +226,13 @@ class BivariateLikelihood(MemberLikelihood):
         """A correlation has no estimate if the nearer end of its range fits no worse."""
         coefficients, _ = self._split(peak.theta)
         least = peak.value - 1e-7 * (1 + abs(peak.value))
-        for j in self._by_level:
+        h, k = self._all.pairs.indices(coefficients)
+        is_possible = h + k > 0
+        for j in self._positions:
             if 1 - abs(peak.theta[j]) < 1e-8:
                 return j
             side = 1 if peak.theta[j] > 0 else -1
-            h, k = self._against(j, side).indices(coefficients)
-            if (h + k > 0).all():
+            if is_possible[self._against(j, side)].all():
                 far = peak.theta.copy()
                 far[j] = side * _EDGE
                 with np.errstate(all="ignore"):
@@ -229,7 +255,7 @@ def _with_levels(sample: Sample, correlation_by: PerRow) -> Sample:
     subject = Note("correlation_by")
     if isinstance(correlation_by, str):
         subject = fill("The column {} in {}", repr(correlation_by), _BY)
-    codes, labels = number(column)
+    codes, distinct = number(column)
     counted = ((groups.sizes > 1) & (sample.weights > 0))[groups.codes]
     if (codes[counted] < 0).any():
         lacking = groups.named(np.unique(groups.codes[counted & (codes < 0)]))
@@ -237,10 +263,11 @@ def _with_levels(sample: Sample, correlation_by: PerRow) -> Sample:
             subject, f" is missing for the id {lacking}. Fill it in, or leave those pairs out."
         )
     groups.shared(np.where(counted, codes, -1), subject, -1)  # refuses one that varies in a pair
-    in_order = declared(column if isinstance(column, pd.Categorical) else labels)
-    names = list(dict.fromkeys(map(_level_name, in_order)))
+    labels = labels_of(distinct)
+    levels = declared(column) if isinstance(column, pd.Categorical) else in_order(labels)
+    names = list(dict.fromkeys(map(_level_name, levels)))
     place = {name: j for j, name in enumerate(names)}
-    places = np.array([*(place[_level_name(label)] for label in labels_of(labels)), -1])
+    places = np.array([*(place[_level_name(label)] for label in labels), -1])
     return replace(sample, marks={"level": places[codes], "correlations": np.array(names)})
 
 

@@ -53,7 +53,9 @@ def _terms(pairs: SignedPairs, theta: Array) -> Derivatives:
     coefficients, sigma = split(theta)
     first, second = pairs.indices(coefficients)
     quadrant = _quadrant(first, second, pairs.agreement, sigma)
-    inner = orthant.derivatives(*quadrant)
+    value = orthant.log_cdf_alike(*quadrant)
+    r = quadrant.sign * quadrant.correlation
+    inner = orthant.derivatives(value, quadrant.h, quadrant.k, r, quadrant.root)
 
     # How fast h, k and r move with sigma.
     variance = 1 + sigma**2

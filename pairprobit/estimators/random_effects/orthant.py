@@ -5,6 +5,8 @@ Every array has one entry for each pair. `root` is √(1 − r²), which the cal
 cancellation.
 """
 
+import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +16,9 @@ from ..._common import Array
 from ...numerics.error_distributions import NORMAL, normal_log_density
 
 _WEDGE_NODES, _WEDGE_WEIGHTS = np.polynomial.legendre.leggauss(64)
-# Rules on the arc, by the largest correlation at which each is accurate to rounding.
-_ARC_RULES = {
-    0.3: np.polynomial.legendre.leggauss(6),
-    0.75: np.polynomial.legendre.leggauss(12),
-    0.925: np.polynomial.legendre.leggauss(20),
-}
+# Rules on the arc of 6, 8, … 20 nodes, and the largest correlation at which each is within 2e-16.
+_ARC_RULES = [np.polynomial.legendre.leggauss(nodes) for nodes in range(6, 21, 2)]
+_ARC_REACH = (0.3, 0.45, 0.6, 0.75, 0.8, 0.85, 0.9, 0.925)
 
 # The quick formulas have an absolute error near 1e-16, so they serve only above this probability.
 _TAIL = 1e-5
@@ -88,17 +87,17 @@ def log_cdf_alike(h: Array, k: Array, sign: Array, correlation: float, root: Arr
 
         P = Φ(h)·Φ(k) + ∫ exp(−(h² + k² − 2·h·k·sin t)/(2·cos² t)) dt / 2π.
     """
-    rules = [rule for largest, rule in _ARC_RULES.items() if abs(correlation) <= largest]
-    if not rules:
+    rule = bisect_left(_ARC_REACH, abs(correlation))
+    if rule == len(_ARC_RULES):
         return log_cdf(h, k, sign * correlation, root)
-    nodes, weights = rules[0]
-    arc = np.arcsin(correlation)
-    sines = np.sin(arc * (1 + nodes) / 2)
-    factors = np.array([sines, np.full_like(sines, -0.5)]) / (1 - sines**2)  # (2, nodes)
+    nodes, weights = _ARC_RULES[rule]
+    arc = math.asin(correlation)
+    sines = np.sin(arc / 2 * (1 + nodes))
+    squared_secants = 1 / (1 - sines * sines)
+    by_node = np.array([sines * squared_secants, -0.5 * squared_secants])
     # A lone member's integral is not used. It gets zeros here, since underflow is slow.
-    exponents = factors.T @ np.array(
-        [sign * h * k, sign * sign * (h * h + k * k)]
-    )  # (nodes, pairs)
+    by_pair = np.array([sign * h * k, sign * sign * (h * h + k * k)])
+    exponents = by_node.T @ by_pair  # (nodes, pairs)
     integral = (arc / (4 * np.pi) * weights) @ np.exp(exponents, out=exponents)
     probability = special.ndtr(h) * special.ndtr(k) + sign * integral
     value = np.log(np.maximum(probability, _TAIL))
@@ -124,13 +123,11 @@ class Derivatives(NamedTuple):
     rr: Array
 
 
-def derivatives(h: Array, k: Array, sign: Array, correlation: float, root: Array) -> Derivatives:
-    """Those of log P, at r = sign·correlation.
+def derivatives(value: Array, h: Array, k: Array, r: Array, root: Array) -> Derivatives:
+    """Those of log P, whose `value` is known.
 
     ∂P/∂h = φ(h)·Φ((k − r·h)/root), and likewise in k. ∂P/∂r is the density at (h, k).
     """
-    value = log_cdf_alike(h, k, sign, correlation, root)
-    r = sign * correlation
     k_given_h = (k - r * h) / root
     h_given_k = (h - r * k) / root
     h_edge = normal_log_density(h) - value

@@ -1,6 +1,8 @@
 """Pairs arranged so that the chance of each one's outcomes is a bivariate normal quadrant."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +53,7 @@ class SignedPairs:
         )
 
     def part(self, chosen: Array | slice) -> "SignedPairs":
-        return SignedPairs(*(array[chosen] for array in vars(self).values()))
+        return SignedPairs(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def indices(self, coefficients: Array) -> tuple[Array, Array]:
         """The signed index of each pair's first member, and of its second."""
@@ -67,19 +69,30 @@ class SignedPairs:
         in_coefficients = self.first * terms.h[:, None] + self.second * terms.k[:, None]
         return np.column_stack([in_coefficients, terms.r])
 
-    def point(self, terms: Derivatives) -> Point:
-        """The weighted total of such terms, with its gradient and Hessian."""
-        weighted = terms
-        if (self.weights != 1).any():
-            weighted = Derivatives(*(term * self.weights for term in terms))
+    @cached_property
+    def _is_weighted(self) -> bool:
+        return bool((self.weights != 1).any())
+
+    def point(self, terms: Derivatives, runs: Sequence[slice] = (slice(None),)) -> Point:
+        """The weighted total of such terms, with its gradient and Hessian.
+
+        Each of the `runs` of pairs has an extra parameter of its own, after the coefficients.
+        """
+        if self._is_weighted:
+            terms = Derivatives(*(term * self.weights for term in terms))
         first = self.first
         second = self.second
-        gradient = np.append(weighted.h @ first + weighted.k @ second, weighted.r.sum())
-        with_first = first.T * weighted.hh + second.T * weighted.hk
-        with_second = first.T * weighted.hk + second.T * weighted.kk
-        edge = np.append(weighted.hr @ first + weighted.kr @ second, weighted.rr.sum())
-        hessian = np.empty((len(gradient), len(gradient)))
-        hessian[:-1, :-1] = with_first @ first + with_second @ second
-        hessian[-1] = edge
-        hessian[:, -1] = edge
-        return Point(weighted.value.sum(), gradient, hessian)
+        width = first.shape[1]
+        gradient = np.empty(width + len(runs))
+        hessian = np.zeros((len(gradient), len(gradient)))
+        with_first = first.T * terms.hh + second.T * terms.hk
+        with_second = first.T * terms.hk + second.T * terms.kk
+        gradient[:width] = terms.h @ first + terms.k @ second
+        hessian[:width, :width] = with_first @ first + with_second @ second
+        for j, run in enumerate(runs, width):
+            edge = terms.hr[run] @ first[run] + terms.kr[run] @ second[run]
+            gradient[j] = terms.r[run].sum()
+            hessian[j, :width] = edge
+            hessian[:width, j] = edge
+            hessian[j, j] = terms.rr[run].sum()
+        return Point(terms.value.sum(), gradient, hessian)
