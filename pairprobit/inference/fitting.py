@@ -72,7 +72,7 @@ def _head_start(problem: Problem) -> Array | None:
     if step < 4:
         return None
     few = problem.working.thinned(step | 1)  # an odd step, lest two kinds of group alternate
-    pilot = maximise(few.guide, np.zeros(spec.coefficients), _PILOT_STEPS, value_only=True)
+    pilot = maximise(few.guide, few.guide.first_guess(), _PILOT_STEPS, value_only=True)
     if not (pilot.converged and few.guide.certifies(pilot.theta)):
         return None
     if few is few.guide:  # a concave likelihood is its own guide
@@ -202,7 +202,8 @@ def _search(problem: Problem, options: FitOptions, covariance: Covariance) -> Ma
     separated = []
     start = _head_start(problem)
     if start is None:
-        pilot = maximise(working.guide, np.zeros(spec.coefficients), _PILOT_STEPS)
+        guide = working.guide
+        pilot = maximise(guide, guide.first_guess(), _PILOT_STEPS, rough=guide is not working)
         start = working.start(pilot)
         separated = _separating_names(problem, pilot)
     if separated and (covariance.robust or not options.firth):

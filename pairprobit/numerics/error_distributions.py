@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -40,6 +41,12 @@ class ErrorDistribution:
             names = " or ".join(errors.name for errors in served)
             raise UnsupportedError(f"This is written for {names} errors, and not for {self.name}.")
         return served[self]
+
+    @cached_property
+    def step_from_zero(self) -> float:
+        """Newton's step on log F from zero."""
+        _, slope, curvature = self.log_cdf(np.zeros(1))
+        return (-slope / curvature).item()
 
     def cdf(self, d: Array) -> Array:
         return np.exp(self.log_cdf(d)[0])

@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Self
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import lapack, qr
 
 from .._common import Array
 from . import separation
@@ -96,6 +96,10 @@ class Concave(Likelihood):
     def guide(self) -> "Concave":
         return self
 
+    def first_guess(self) -> Array:
+        """Where to begin the search, with no fit to go by."""
+        return np.zeros(self.rows.shape[1])
+
     @abstractmethod
     def certifies(self, theta: Array) -> bool:
         """Whether the residuals at `theta` prove that a finite maximum exists."""
@@ -164,6 +168,22 @@ class BinaryLikelihood(Concave):
     def information(self, theta: Array) -> Array:
         weights = self.weights * np.exp(self.link.log_information(self.index(theta))[0])
         return (self.rows.T * weights) @ self.rows
+
+    def first_guess(self) -> Array:
+        """Newton's step from zero, which is least squares, lengthened by the factor 1 + R².
+
+        The likelihood bends most near zero, so the better the terms fit, the more the plain step
+        falls short.
+        """
+        if self.offset is not None or not self.rows.size:
+            return super().first_guess()
+        weighted = self.rows.T * self.weights
+        totals = weighted.sum(axis=1)
+        _, least_squares, failed = lapack.dposv(weighted @ self.rows, totals)
+        r_squared = totals @ least_squares / self.weights.sum()
+        if failed or not 0 <= r_squared <= 1:
+            return super().first_guess()
+        return least_squares * (self.link.step_from_zero * (1 + r_squared))
 
     def certifies(self, theta: Array) -> bool:
         residuals = self.weights * self.link.log_cdf(self.index(theta))[1]

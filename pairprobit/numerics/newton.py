@@ -18,6 +18,7 @@ _DONE = 1e-20
 _STALLED = 1e-17  # enough, once rounding stops it from falling
 _SETTLED = 1e-13  # enough, if only the value is wanted
 _LEVEL = 1e-5  # enough for that too, once the value stops rising
+_ROUGH = 1e-6  # enough for a start, since the last step leaves about its square
 _NOISE = 1e-11  # of the value
 
 
@@ -86,11 +87,13 @@ def maximise(
     maxiter: int = MAXITER,
     watch: Callable[[int, Array, Array, float], bool] | None = None,
     value_only: bool = False,
+    rough: bool = False,
 ) -> Optimum:
     """Climb from `start`, in coordinates of about unit scale.
 
     After each step `watch(number, theta, step, value)` is called, and may return True to stop.
-    With `value_only`, it is enough that the value has settled, as it does on a plateau.
+    With `value_only`, it is enough that the value has settled, as it does on a plateau. A `rough`
+    maximum is only a start for another search, and its derivatives are those of a step before it.
     """
     theta = start
     point = evaluate(objective, start)
@@ -100,6 +103,7 @@ def maximise(
     if not start.size:
         return Optimum(start, *point, 0, True)
 
+    enough = _SETTLED if value_only else _DONE
     iterations = 0
     last_decrement = np.inf
     last_gain = np.inf
@@ -107,10 +111,12 @@ def maximise(
         step, is_concave = _direction(point)
         scale = 1 + abs(point.value)
         decrement = point.gradient @ step / scale
-        enough = _SETTLED if value_only else _DONE
         has_stalled = last_decrement <= decrement < _STALLED
         if is_concave and (decrement < enough or has_stalled):
             return Optimum(theta + step, *point, iterations, True)
+        if is_concave and rough and decrement < _ROUGH:
+            value = point.value + decrement * scale / 2
+            return Optimum(theta + step, value, point.gradient, point.hessian, iterations, True)
         is_level = value_only and decrement < _LEVEL
         if is_level and last_gain < 100 * _NOISE * scale:
             return Optimum(theta, *point, iterations, True)

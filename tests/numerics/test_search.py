@@ -1,11 +1,12 @@
 """Newton's method, the basis and the binary likelihood, each on a case worked by hand."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
 from pairprobit.numerics.basis import find_basis, magnitudes
-from pairprobit.numerics.error_distributions import LOGISTIC
+from pairprobit.numerics.error_distributions import LOGISTIC, NORMAL, PAIRED_PROBIT
 from pairprobit.numerics.likelihood import BinaryLikelihood
 from pairprobit.numerics.newton import Point, maximise
 
@@ -44,3 +45,26 @@ def test_a_row_is_estimable_just_if_it_keeps_the_designs_constraint():
     basis = find_basis(x, magnitudes(x), intercept=True)
     assert basis.kept.tolist() == [0, 1]
     assert basis.estimable(np.array([[1, 10, 25], [1, 10, 20]])).tolist() == [True, False]
+
+
+def signed_rows(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((500, 3))
+    return x * np.sign(x @ [1, -0.5, 0] + rng.standard_normal(500))[:, None]
+
+
+@pytest.mark.parametrize("link", [LOGISTIC, NORMAL, PAIRED_PROBIT], ids=lambda link: link.name)
+def test_the_first_guess_is_better_than_a_step_from_zero(link):
+    likelihood = BinaryLikelihood(signed_rows(0), np.ones(500), link)
+    one_step = maximise(likelihood, np.zeros(3), 1)
+    assert likelihood(likelihood.first_guess()).value > one_step.value
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rough_maximum_has_nearly_the_true_value(seed):
+    likelihood = BinaryLikelihood(signed_rows(seed), np.ones(500), NORMAL)
+    rough = maximise(likelihood, np.zeros(3), rough=True)
+    true = maximise(likelihood, np.zeros(3))
+    assert rough.iterations < true.iterations
+    assert rough.value == pytest.approx(true.value, rel=1e-9)
+    assert rough.theta == pytest.approx(true.theta, abs=1e-5)

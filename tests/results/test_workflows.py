@@ -133,7 +133,8 @@ def test_callback_tol_and_full_output(study, model, method):
     fit(study, model=model, method=method, callback=seen.append)
     assert len(seen) > 1 and np.allclose(seen[-1], res.params)
     rough = fit(study, model=model, tol=0.01)
-    assert rough.converged and rough.mle_retvals["iterations"] < res.mle_retvals["iterations"]
+    fine = fit(study, model=model, tol=1e-12)
+    assert rough.converged and rough.mle_retvals["iterations"] < fine.mle_retvals["iterations"]
     assert_allclose(rough.params, res.params, atol=1e-3)
     assert fit(study, model=model, full_output=False).mle_retvals is None
 
