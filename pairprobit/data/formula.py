@@ -1,7 +1,9 @@
 """The syntax of `outcome ~ terms | group`."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 from .._notes import fill, model
@@ -26,7 +28,7 @@ class Formula:
     intercept: bool
     groups: tuple[str, ...]  # the columns after the bar
     offsets: tuple[str, ...]  # what is inside each offset()
-    idle: dict[str, str]  # factors that an operator multiplied by themselves, and its text
+    idle: Mapping[str, str]  # factors that an operator multiplied by themselves, and its text
 
     @property
     def factors(self) -> list[str]:
@@ -81,6 +83,12 @@ def parse(formula: object) -> Formula:
     """The parts of a formula, or an error that says how to write it. No data are read."""
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text, such as {_EXAMPLE}, and come first.")
+    return _parsed(formula)
+
+
+@lru_cache(maxsize=32)
+def _parsed(formula: str) -> Formula:
+    """Remembered, since patsy's parser is a large part of a small fit, which a loop may repeat."""
     spellings.check_syntax(formula)
     text, *groups = _split(formula, "|")
     if len(groups) > 1:

@@ -36,12 +36,15 @@ def number(column: Column) -> tuple[Array, Array]:
         codes -= 1
         return codes, column[starts]
     codes, ids = pd.factorize(column)
+    if isinstance(ids.dtype, pd.StringDtype):
+        ids = np.asarray(ids)  # once, and not for each of the checks
     if ids.dtype.kind == "f":
         _refuse_short_floats(ids)
     void = blank_labels(ids) | is_missing(ids)
-    if void.any():
-        renumbered = np.where(void, -1, np.cumsum(~void) - 1)
-        codes = np.append(renumbered, -1)[codes]  # so that a code of −1 stays so
+    if not void.any():
+        return codes, np.asarray(ids)
+    renumbered = np.where(void, -1, np.cumsum(~void) - 1)
+    codes = np.append(renumbered, -1)[codes]  # so that a code of −1 stays so
     return codes, np.asarray(ids[~void])
 
 

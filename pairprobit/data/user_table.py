@@ -108,6 +108,16 @@ def take(column: Column, rows: Array) -> Column:
     return column if len(rows) == len(column) else column[rows]
 
 
+def _named_columns(frame: pd.DataFrame) -> dict[Label, pd.Series | None]:
+    """Each column by its name, or None for a name that two columns have."""
+    numbered = frame.copy(deep=False)
+    numbered.columns = pd.RangeIndex(frame.shape[1])  # pandas is slow to walk names of text
+    columns: dict[Label, pd.Series | None] = {}
+    for name, (_, column) in zip(frame.columns.tolist(), numbered.items(), strict=True):
+        columns[name] = None if name in columns else column
+    return columns
+
+
 class UserTable:
     """A view of a pandas or polars frame, or of a dict of columns.
 
@@ -118,9 +128,9 @@ class UserTable:
     variable_labels: Mapping[Label, str] = {}  # what a Stata, SPSS or SAS file calls its columns
 
     def __init__(self, data: Data) -> None:
-        if hasattr(data, "collect") and is_polars(data):
-            data = data.collect()
-        elif hasattr(data, "to_pandas") and not is_polars(data):
+        if is_polars(data):
+            data = data.collect() if hasattr(data, "collect") else data
+        elif not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):
             data = data.to_pandas()
         self.index: pd.Index | None = None
         self.was_wide = False  # whether each two rows were one row of the input
@@ -131,9 +141,7 @@ class UserTable:
             self.variable_labels = dict(data.attrs.get("variable_labels", {}))
             for level in filter(None, data.index.names):
                 self._columns[level] = data.index.get_level_values(level)
-            twice = set(data.columns[data.columns.duplicated()])
-            for name, column in data.items():
-                self._columns[name] = None if name in twice else column
+            self._columns |= _named_columns(data)
         elif isinstance(data, Mapping):
             self._columns = {name: data[name] for name in data if hasattr(data[name], "__len__")}
             series = [column for column in self._columns.values() if isinstance(column, pd.Series)]

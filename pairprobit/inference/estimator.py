@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any, cast, get_args
 
@@ -76,7 +77,7 @@ class Estimator(Declaration, ABC):
         """
         return sample
 
-    @property
+    @cached_property
     def keywords(self) -> list[str]:
         """The names of the model's own keywords."""
         return list(inspect.signature(self.adapt).parameters)[1:]
