@@ -13,7 +13,7 @@ from .._progress import stage
 from ..exceptions import PairProbitError
 from ..reporting import export
 from . import _json
-from ._outcome import Outcome, in_flags
+from ._output import CommandOutput, in_flags
 
 # The module that has each command's function, run_COMMAND. Only the one that is run is loaded.
 _MODULES = {
@@ -46,7 +46,7 @@ def _check_destinations(arguments: Namespace) -> None:
 def _output(module: ModuleType, arguments: Namespace, caught: list[Warning]) -> str:
     """Run the command, save its table if asked, and give what it prints."""
     _check_destinations(arguments)
-    outcome: Outcome = getattr(module, f"run_{arguments.command}")(arguments)
+    outcome: CommandOutput = getattr(module, f"run_{arguments.command}")(arguments)
     messages = list(dict.fromkeys(map(in_flags, caught)))
     if outcome.table is not None and arguments.output:
         unsaid = [f"Warning: {m}" for m in messages if not any(m in note for note in outcome.notes)]

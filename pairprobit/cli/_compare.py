@@ -9,10 +9,10 @@ from ..plots.forests import forest
 from ..reporting.comparison import side_by_side
 from . import _json, _study
 from ._figures import save_figure
-from ._outcome import Outcome
+from ._output import CommandOutput
 
 
-def run_compare(arguments: Namespace) -> Outcome:
+def run_compare(arguments: Namespace) -> CommandOutput:
     options = _study.fit_options(arguments)
     alpha = arguments.alpha
     read = _study.read(arguments)
@@ -36,4 +36,4 @@ def run_compare(arguments: Namespace) -> Outcome:
     }
     title = f"Estimates of the effect on {compared.sample.outcome}"
     notes = [f"Intervals are at {100 * (1 - alpha):g}%.", *table.attrs["notes"]]
-    return Outcome(repr(table), content, table.shown(), title, notes)
+    return CommandOutput(repr(table), content, table.shown(), title, notes)

@@ -12,7 +12,7 @@ from ..exceptions import PairProbitError
 from ..plots.effect_curves import draw_contrasts
 from ._figures import save_figure
 from ._fit import fitted
-from ._outcome import Outcome, in_flags
+from ._output import CommandOutput, in_flags
 
 
 def parse_at(flags: Sequence[str] | None) -> dict[Label, list[str]] | None:
@@ -63,7 +63,7 @@ def _content(table: Contrasts, odds_ratios: bool) -> dict[str, object]:
     }
 
 
-def run_contrast(arguments: Namespace) -> Outcome:
+def run_contrast(arguments: Namespace) -> CommandOutput:
     at = parse_at(arguments.at)
     model, estimate = fitted(arguments, prefer_logit=True)
     table = contrasts_of(
@@ -82,4 +82,4 @@ def run_contrast(arguments: Namespace) -> Outcome:
     shown = frame.set_index("variable")
     text = f"{title}\n\n{ContrastFrame.of(shown.rename_axis(None), notes)!r}"
     content = {"model": model, **_content(table, arguments.odds_ratios), "notes": notes}
-    return Outcome(text, content, shown, title, notes)
+    return CommandOutput(text, content, shown, title, notes)

@@ -5,10 +5,10 @@ from argparse import Namespace
 from ..data.groups import LARGEST_SET
 from ..reporting.study_tables import checked_description
 from . import _study
-from ._outcome import Outcome
+from ._output import CommandOutput
 
 
-def run_describe(arguments: Namespace) -> Outcome:
+def run_describe(arguments: Namespace) -> CommandOutput:
     options = _study.fit_options(arguments)
     sample = _study.read(arguments)(LARGEST_SET)
     firth = True if arguments.firth else None
@@ -22,7 +22,7 @@ def run_describe(arguments: Namespace) -> Outcome:
         "table": table.reset_index().to_dict("records"),
         "notes": description.notes,
     }
-    return Outcome(
+    return CommandOutput(
         text=repr(table),
         content=content,
         table=table,

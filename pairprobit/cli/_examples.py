@@ -10,16 +10,16 @@ from ..exceptions import PairProbitError
 from ..results import sheet
 from ..results.summary import MatchedSummary
 from ._arguments import EXAMPLES
-from ._outcome import Outcome
+from ._output import CommandOutput
 
 
-def run_example(arguments: Namespace) -> Outcome:
+def run_example(arguments: Namespace) -> CommandOutput:
     data = getattr(datasets, f"load_{arguments.name}")()
     sample = sources.from_formula(EXAMPLES[arguments.name], data)
-    return Outcome(str(MatchedSummary(sheet.describe(PAIR_PROBIT.fit(sample)))))
+    return CommandOutput(str(MatchedSummary(sheet.describe(PAIR_PROBIT.fit(sample)))))
 
 
-def run_reproduce(arguments: Namespace) -> Outcome:
+def run_reproduce(arguments: Namespace) -> CommandOutput:
     from ..simulation import reproduce
     from ..simulation._report import report
 
@@ -33,4 +33,4 @@ def run_reproduce(arguments: Namespace) -> Outcome:
     figures = reproduce(
         tables, reps, seed=arguments.seed, n_jobs=arguments.jobs, progress=on_terminal
     )
-    return Outcome(report(figures, reps))
+    return CommandOutput(report(figures, reps))

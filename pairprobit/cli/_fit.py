@@ -17,7 +17,7 @@ from ..inference.selection import sampled_on_outcome
 from ..results import sheet
 from ..results.summary import MatchedSummary
 from . import _json, _study
-from ._outcome import Outcome, in_flags
+from ._output import CommandOutput, in_flags
 
 
 def _own_keywords(arguments: Namespace, estimator: Estimator) -> dict[str, Any]:
@@ -73,7 +73,7 @@ def fitted(arguments: Namespace, prefer_logit: bool = False) -> tuple[str, Estim
     return name, estimate
 
 
-def run_fit(arguments: Namespace) -> Outcome:
+def run_fit(arguments: Namespace) -> CommandOutput:
     name, estimate = fitted(arguments)
     alpha = arguments.alpha
     odds_ratios = arguments.odds_ratios
@@ -95,4 +95,4 @@ def run_fit(arguments: Namespace) -> Outcome:
     counts = spec.counts
     used = f"{level}. Of {counts.groups:,} {spec.estimator.unit}s, {counts.used:,} were used."
     title = f"{spec.estimator.title} of {spec.outcome}"
-    return Outcome(text, content, table.rename_axis("term"), title, [used, *summary.notes])
+    return CommandOutput(text, content, table.rename_axis("term"), title, [used, *summary.notes])

@@ -9,7 +9,7 @@ from ..reporting.report import compose
 from ..reporting.request import Request
 from . import _study
 from ._contrast import parse_at
-from ._outcome import Outcome
+from ._output import CommandOutput
 
 
 def _firth(arguments: Namespace) -> bool | None:
@@ -19,7 +19,7 @@ def _firth(arguments: Namespace) -> bool | None:
     return arguments.firth if arguments.firth or arguments.no_firth else None
 
 
-def run_report(arguments: Namespace) -> Outcome:
+def run_report(arguments: Namespace) -> CommandOutput:
     options = _study.fit_options(arguments)
     firth = _firth(arguments)
     at = parse_at(arguments.at)
@@ -39,4 +39,4 @@ def run_report(arguments: Namespace) -> Outcome:
     )
     page = compose(read, request)
     page.save(arguments.output)
-    return Outcome(f"{page.answer}\n\nThe report is in {arguments.output}.")
+    return CommandOutput(f"{page.answer}\n\nThe report is in {arguments.output}.")

@@ -10,7 +10,7 @@ from scipy import special
 from .._common import plural, wrap
 from ..exceptions import PairProbitError
 from ..planning import case_control, cohort
-from ._outcome import Outcome
+from ._output import CommandOutput
 
 _OF_A_COHORT = ["tau", "pairs"]
 _OF_A_CASE_CONTROL_STUDY = ["exposure", "controls", "correlation", "cases"]
@@ -40,7 +40,7 @@ def _distinct(first: float, second: float) -> tuple[str, str]:
     return f"{first:.{digits}g}", f"{second:.{digits}g}"
 
 
-def _plan_cohort(arguments: Namespace) -> Outcome:
+def _plan_cohort(arguments: Namespace) -> CommandOutput:
     _refuse(arguments, _OF_A_CASE_CONTROL_STUDY, "--odds-ratio", "--effect")
     effect = arguments.effect
     alpha = arguments.alpha
@@ -67,10 +67,10 @@ def _plan_cohort(arguments: Namespace) -> Outcome:
         "risk_untreated": risks[0],
         "risk_treated": risks[1],
     }
-    return Outcome(text, content)
+    return CommandOutput(text, content)
 
 
-def _plan_case_control(arguments: Namespace) -> Outcome:
+def _plan_case_control(arguments: Namespace) -> CommandOutput:
     _refuse(arguments, _OF_A_COHORT, "--effect", "--odds-ratio")
     if arguments.exposure is None:
         raise PairProbitError("Give the share of controls who are exposed, as in --exposure 0.3.")
@@ -126,10 +126,10 @@ def _plan_case_control(arguments: Namespace) -> Outcome:
         "case_exposure": plan.case_exposure,
         "informative_sets": informative,
     }
-    return Outcome(wrap(*sentences), content)
+    return CommandOutput(wrap(*sentences), content)
 
 
-def run_power(arguments: Namespace) -> Outcome:
+def run_power(arguments: Namespace) -> CommandOutput:
     if arguments.odds_ratio is None:
         return _plan_cohort(arguments)
     return _plan_case_control(arguments)

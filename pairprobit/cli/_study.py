@@ -44,7 +44,7 @@ def _marked(needs: Needs, code: str, flag: str, level: str | None) -> str:
     """The column behind a factor, noted as having this level chosen."""
     name = plain_column(code) or ""
     if name in needs:
-        needs[name].level = level
+        needs[name].chosen_level = level
     elif level is not None:
         raise PairProbitError(
             f"{flag} chooses a value of a plain column, which {code!r} is not. Leave one out."
@@ -114,7 +114,7 @@ def read(arguments: Namespace) -> Callable[..., Sample]:
     outcome = _marked(needs, parts.outcome, "--event", arguments.event)
     treated = _marked(needs, treatment_code, "--treated", arguments.treated)
     for name, use in needs.items():
-        use.treatment = name == treated
+        use.is_treatment = name == treated
 
     data = _read_file(arguments, needs)
     if arguments.event is not None:

@@ -11,7 +11,7 @@ from ..effects.paired import PairedTable, table_of, tabulate
 from ..exceptions import PairProbitError
 from ..inference.selection import StudyDesign
 from . import _json, _study
-from ._outcome import Outcome, in_flags
+from ._output import CommandOutput, in_flags
 
 # The flags under which pairs are more than their four counts.
 _BEYOND_COUNTS = ["subject", "cluster", "sample_weights"]
@@ -29,14 +29,14 @@ _OF_A_FILE = [
 ]
 
 
-def _of_pairs(table: PairedTable) -> Outcome:
+def _of_pairs(table: PairedTable) -> CommandOutput:
     table = replace(table, notes=tuple(map(in_flags, table.notes)))
     cells = (
         f"{table.in_words} McNemar's exact p-value is "
         f"{table.mcnemar.loc['exact', 'pvalue']:.4g}. Intervals are at "
         f"{100 * (1 - table.alpha):g}%."
     )
-    return Outcome(
+    return CommandOutput(
         text=repr(table),
         content={**_json.of_table(table), "notes": list(table.notes)},
         table=table.effects.rename_axis("effect"),
@@ -64,7 +64,7 @@ def _as_json(table: MatchedTable) -> _json.Content:
     return content
 
 
-def _of_sets(table: MatchedTable) -> Outcome:
+def _of_sets(table: MatchedTable) -> CommandOutput:
     table = replace(table, notes=tuple(map(in_flags, table.notes)))
     test = table.mantel_haenszel.iloc[0]
     summary = (
@@ -72,7 +72,7 @@ def _of_sets(table: MatchedTable) -> Outcome:
         f"{test.name} p-value is {test['pvalue']:.4g}. Intervals are at "
         f"{100 * (1 - table.alpha):g}%. {table.left_out}"
     )
-    return Outcome(
+    return CommandOutput(
         text=repr(table),
         content=_as_json(table),
         table=table.effects.rename_axis("effect"),
@@ -86,7 +86,7 @@ def _are_plain_pairs(sample: Sample, arguments: Namespace) -> bool:
     return sample.groups.sizes.max() <= PAIR and not beyond_counts
 
 
-def run_table(arguments: Namespace) -> Outcome:
+def run_table(arguments: Namespace) -> CommandOutput:
     """In pairs with one treated member, --over changes nothing: all three targets are alike."""
     design: StudyDesign = arguments.design or "cohort"
     if design == "case-control" and arguments.over != "all":
@@ -101,8 +101,13 @@ def run_table(arguments: Namespace) -> Outcome:
     sample = _study.read(arguments)(LARGEST_SET)
     if _are_plain_pairs(sample, arguments):
         return _of_pairs(table_of(sample, arguments.alpha, arguments.design))
-    errors = _study.fit_options(arguments)
+    options = _study.fit_options(arguments)
     table = table_of_sets(
-        sample, arguments.alpha, arguments.design, arguments.over, errors.cov_type, errors.cov_kwds
+        sample,
+        arguments.alpha,
+        arguments.design,
+        arguments.over,
+        options.cov_type,
+        options.cov_kwds,
     )
     return _of_sets(table)

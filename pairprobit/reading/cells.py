@@ -1,6 +1,6 @@
 """What every kind of file is read into, before its values are interpreted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -31,6 +31,7 @@ class Cells:
     """The needed columns as the file holds them, under the names that the user typed."""
 
     columns: dict[str, pd.Series]
+    header: Sequence[Label]  # all the file's names, needed or not
     place: Callable[[int], str]  # where a row, by its index, is in the file; such as "line 7"
     decimal: str | None = None  # None until something shows it
     sep: str | None = None
@@ -40,6 +41,7 @@ class Cells:
 
 def typed_cells(
     columns: dict[str, pd.Series],
+    header: Sequence[Label],
     given: ReadOptions,
     value_labels: dict[str, ValueLabels] | None = None,
     variable_labels: dict[str, str] | None = None,
@@ -51,6 +53,7 @@ def typed_cells(
     descriptions = {name: tidy(text) for name, text in (variable_labels or {}).items()}
     return Cells(
         columns,
+        header,
         place=lambda index: f"row {index + 1}",
         decimal=given.decimal,
         sep=",",

@@ -41,7 +41,7 @@ def with_dates(
     counts = read_counts(names)
     if counts[name].dtype.kind not in "iuf":
         raise failure
-    if needs[name].guessed or needs[name].id_only:
+    if needs[name].unused or needs[name].id_only:
         return counts
     row = counts[name].astype(float).abs().idxmax()
     raise DataError(

@@ -76,7 +76,7 @@ def _names_of(column: str, suffixes: Sequence[str]) -> list[str]:
 def _without_declared_codes(cells: Cells, given: ReadOptions, needs: Needs) -> Cells:
     if not given.missing:
         return cells
-    known = list(needs.header)
+    known = list(cells.header)
     for name in cells.columns:
         known += _names_of(name, given.wide)
     spellings = set(map(loosely, known))
@@ -107,7 +107,7 @@ def _read_frame(raw: bytes, given: ReadOptions, needs: Needs) -> pd.DataFrame:
     cells = _read_cells(raw, given, sought)
     cells = _without_declared_codes(cells, given, sought)
     if given.wide:
-        cells = wide_layout.stacked(cells, sought, needs, given.wide)
+        cells = wide_layout.stacked(cells, needs, given.wide)
 
     values = {}
     for name, column in cells.columns.items():

@@ -88,8 +88,8 @@ def footer_length(
 ) -> int:
     """How many of these last rows of a table are not data. They are left out, with a warning."""
     rows = _as_text(last_rows, max(positions.values(), default=0) + 1)
-    id_columns = [j for name, j in positions.items() if needs[name].pairs]
-    outcome_columns = [j for name, j in positions.items() if needs[name].decides]
+    id_columns = [j for name, j in positions.items() if needs[name].is_set_id]
+    outcome_columns = [j for name, j in positions.items() if needs[name].in_outcome]
 
     kept = [i for i, row in enumerate(rows) if any(row)]
     footers: list[int] = []

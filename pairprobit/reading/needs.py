@@ -65,18 +65,22 @@ class Use:
     """How the formula and the flags use one column."""
 
     optional: bool = True  # the name may be one of Python's and not a column
-    identifies: bool = False  # as an id or cluster
-    pairs: bool = False  # as the id of the pair or set
-    outcome: bool = False  # as the outcome itself
-    decides: bool = False  # anywhere in the outcome
-    treatment: bool = False  # as the treatment itself
-    level: str | None = None  # the value that is the event, or the treated one
-    compared: bool = False  # with a number
-    guessed: bool = False  # not at all, so that nothing is known of it
-    bare: bool = False  # as it is, so as numbers or categories
-    computed: bool = False  # in arithmetic, or compared with a number
-    as_category: bool = False  # inside C()
-    words: list[str] = field(default_factory=list)  # what it is compared with, as in arm == "B"
+    unused: bool = False  # it was not asked for, so nothing is known of it
+
+    # Its role
+    identifies: bool = False  # it holds the ids of sets, clusters or subjects
+    is_set_id: bool = False  # it is named after the bar
+    is_outcome: bool = False  # it is the outcome itself
+    in_outcome: bool = False  # it is anywhere to the left of the ~
+    is_treatment: bool = False  # it is the treatment itself
+    chosen_level: str | None = None  # the value that --event or --treated names
+
+    # What is done to it. A column that appears several times may have several of these.
+    bare: bool = False  # x or f(x), which may be numbers or categories
+    as_category: bool = False  # C(x)
+    computed: bool = False  # x * 2 or x > 2, a weight or an offset, which must be numbers
+    compared: bool = False  # x > 2
+    compared_texts: list[str] = field(default_factory=list)  # the "B" of arm == "B"
 
     @property
     def as_number(self) -> bool:
@@ -84,16 +88,16 @@ class Use:
 
     @property
     def id_only(self) -> bool:
-        return not (self.as_number or self.as_category or self.words or self.guessed)
+        return not (self.as_number or self.as_category or self.compared_texts or self.unused)
 
     def may_identify(self, name: str, cells: pd.Series) -> bool:
         """Whether it holds ids; without a formula, by its name or because its values count up."""
-        if not self.guessed:
+        if not self.unused:
             return self.identifies
         counts_up = cells.dtype.kind in "if" and cells.is_monotonic_increasing
         return bool(counts_up or _ID_LIKE.fullmatch(loosely(name)))
 
-    def note(self, node: ast.AST, parents: dict[ast.AST, ast.AST]) -> None:
+    def record_appearance(self, node: ast.AST, parents: dict[ast.AST, ast.AST]) -> None:
         """Record one appearance, judging by what is done to it directly."""
         parent = parents.get(node)
         if isinstance(parent, ast.Call) and column_name(parent.func) in ("C", "factor"):
@@ -106,7 +110,7 @@ class Use:
         constants = _constants_beside(node, parent)
         words = [value for value in constants if isinstance(value, str)]
         if words:
-            self.words += words
+            self.compared_texts += words
             return
         if isinstance(parent, ast.Compare):
             self.compared = True
@@ -120,7 +124,10 @@ class Needs(dict[str, Use]):
     """The columns, under the names that the user typed."""
 
     everything = False  # whether the file's other columns are wanted too
-    header: Sequence[Label] = ()  # the file's, once it is known
+
+    def __missing__(self, name: str) -> Use:
+        """The use of any other column of the file."""
+        return Use(unused=True)
 
     @classmethod
     def of(
@@ -129,21 +136,23 @@ class Needs(dict[str, Use]):
         """The columns of a formula, with those of the clusters and the weights."""
         parts = parse(formula)
         needs = cls()
-        needs._note(parts.outcome)
+        needs._record_factor(parts.outcome)
         for use in needs.values():
-            use.decides = True
-            use.outcome = bool(plain_column(parts.outcome))
+            use.in_outcome = True
+            use.is_outcome = bool(plain_column(parts.outcome))
         for code in parts.factors:
-            needs._note(code)
+            needs._record_factor(code)
         for code in parts.offsets:
-            needs._note(f"1 * {code}")  # an offset is computed with, even if it is a bare name
+            needs._record_factor(
+                f"1 * {code}"
+            )  # an offset is computed with, even if it is a bare name
 
         treatment = plain_column(parts.terms[0][0]) or ""
         if treatment in needs:
-            needs[treatment].treatment = True
+            needs[treatment].is_treatment = True
         for name in parts.groups:
             needs._require(name).identifies = True
-            needs[name].pairs = True
+            needs[name].is_set_id = True
         if cluster:
             needs._require(cluster).identifies = True
         for name in filter(None, weights):
@@ -151,17 +160,12 @@ class Needs(dict[str, Use]):
             use.computed |= not use.identifies
         return needs
 
-    def guess(self, names: Iterable[str]) -> None:
-        """Add columns of which nothing is known."""
-        for name in names:
-            self.setdefault(name, Use(guessed=True))
-
     def _require(self, name: str) -> Use:
         use = self.setdefault(name, Use())
         use.optional = False
         return use
 
-    def _note(self, code: str) -> None:
+    def _record_factor(self, code: str) -> None:
         """Record each column in one factor of the formula."""
         tree = syntax(code)
         if DOTTED.fullmatch(code):  # such as set.id, which is one name
@@ -175,7 +179,7 @@ class Needs(dict[str, Use]):
             may_be_python = node is not tree and (is_builtin(name) or name in _MODULES)
             use = self.setdefault(name, Use())
             use.optional &= may_be_python
-            use.note(node, parents)
+            use.record_appearance(node, parents)
 
     def _places(self, header: Sequence[Label]) -> dict[str, list[int]]:
         """The columns that each name could mean: exactly, else in another case, else loosely."""
@@ -209,7 +213,6 @@ class Needs(dict[str, Use]):
 
     def positions(self, header: Sequence[Label], hint: str = "") -> dict[str, int]:
         """Each column's place in the header. The `hint` ends the error for an absent column."""
-        self.header = header
         positions = {}
         for name, places in self._places(header).items():
             if len(places) > 1:
@@ -234,6 +237,5 @@ class Needs(dict[str, Use]):
                 continue
             if name in positions:
                 name = f"{name}.{j + 1}"
-            self.guess([name])
             positions[name] = j
         return dict(sorted(positions.items(), key=lambda item: item[1]))

@@ -80,7 +80,7 @@ def _decoded(cells: pd.Series, encoding: str | None, use: Use) -> pd.Series:
     texts = [value.decode(chosen, "replace") for value in distinct]
     whole_text = "".join(texts)
     is_text = REPLACEMENT not in whole_text and "".join(whole_text.split()).isprintable()
-    if not is_text and use.guessed:
+    if not is_text and use.unused:
         return cells
     if not is_text and use.id_only:  # such as a UUID or a hash
         texts = [value.hex() for value in distinct]
@@ -125,4 +125,4 @@ def read_parquet(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
         if field in categorical and cells.dtype.kind in "iuf" and not needs[name].id_only:
             cells = cells.astype("category")
         columns[name] = cells
-    return typed_cells(columns, given)
+    return typed_cells(columns, header, given)

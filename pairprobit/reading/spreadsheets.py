@@ -32,8 +32,11 @@ def _header(sheet: Worksheet, needs: Needs) -> Header:
     rows = sheet.cells[:ROWS_SEARCHED].tolist()
     filled = [sum(cell != "" for cell in row) for row in rows[:HEADER_ROWS]]
     nearly_full = 0.6 * max(filled)
-    ranks = [(needs.count(rows[i]), count > nearly_full) for i, count in enumerate(filled)]
-    return whole_header(rows, ranks.index(max(ranks)), needs)
+    needed_names = [needs.count(row) for row in rows[:HEADER_ROWS]]
+    most = max(needed_names)
+    best = [i for i, count in enumerate(needed_names) if count == most]
+    main_row = next((i for i in best if filled[i] > nearly_full), best[0])
+    return whole_header(rows, main_row, needs)
 
 
 def _body(sheet: Worksheet, header: Header, columns: list[int]) -> pd.DataFrame:
@@ -101,7 +104,7 @@ def _needed_cells(sheets: dict[str, Worksheet], given: ReadOptions, needs: Needs
     body = body.iloc[: len(body) - footers]
 
     columns = {name: body[j] for name, j in positions.items()}
-    used = {name: cells for name, cells in columns.items() if not needs[name].guessed}
+    used = {name: cells for name, cells in columns.items() if not needs[name].unused}
     _point_out_doubtful_zeros(sheet, used or columns, place)
     if not used:
         _point_out_marks(columns, place, given)
@@ -111,4 +114,5 @@ def _needed_cells(sheets: dict[str, Worksheet], given: ReadOptions, needs: Needs
             columns[name] = _ids_as_stored(cells)
         elif needs[name].as_number:
             numbers_as_text += [(name, cell.strip()) for cell in cells if isinstance(cell, str)]
-    return Cells(columns, place, given.decimal or decimal_mark(numbers_as_text, None))
+    decimal = given.decimal or decimal_mark(numbers_as_text, None)
+    return Cells(columns, column_names[sheet_name], place, decimal)

@@ -134,7 +134,7 @@ def _needed_cells(
         if source.kind != "SPSS":
             length = metadata.variable_storage_width[variable]
             _check_short_ids(name, columns[name], length, needs[name])
-    return typed_cells(columns, given, value_labels, variable_labels)
+    return typed_cells(columns, metadata.column_names, given, value_labels, variable_labels)
 
 
 def _check_short_ids(name: str, cells: pd.Series, length: int, use: Use) -> None:
@@ -161,6 +161,6 @@ def _check_short_ids(name: str, cells: pd.Series, length: int, use: Use) -> None
         "so that different ids look alike. Make it again from the original ids, as text or with "
         "LENGTH 8."
     )
-    if not use.guessed:
+    if not use.unused:
         raise DataError(message)
     warn(PairProbitWarning(message))

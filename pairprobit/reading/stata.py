@@ -132,4 +132,4 @@ def read_stata(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
 
     unused_names = set(header) - {header[j] for j in positions.values()}
     decoder.point_out_misread(unused_names)
-    return typed_cells(columns, given, value_labels, variable_labels)
+    return typed_cells(columns, header, given, value_labels, variable_labels)

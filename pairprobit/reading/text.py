@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -22,11 +23,22 @@ _USUAL_SEPARATORS = ",;\t| "
 _NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
+class _Rank(NamedTuple):
+    """How likely a record is to be the header. Each field matters only if those before it tie."""
+
+    needed_names: int = 0  # how many of the needed columns it names
+    has_columns: bool = False  # the separator splits it
+    sep_is_no_space: bool = False  # since spaces split any title
+    read_in_context: bool = False  # with the lines before it, and not alone
+    earliness: int = 0  # minus its line's number
+    width: int = 0
+
+
 @dataclass(frozen=True, order=True)
 class _Candidate:
     """A record that may be the header, under one separator."""
 
-    rank: tuple[int, ...]  # the higher the likelier
+    rank: _Rank
     line: int  # the number of its last line
     sep: str
     names: list[str]
@@ -51,7 +63,7 @@ def _header_by_shape(lines: list[bytes], sep: str) -> _Candidate:
         text = text.replace(b"\t", b" ")
     rows = {line: record for line, record in records(text, sep) if not is_blank(record)}
     if not rows:
-        return _Candidate((False, sep != " ", 0, 0), 0, sep, [])
+        return _Candidate(_Rank(sep_is_no_space=sep != " "), 0, sep, [])
     usual_width = Counter(map(len, rows.values())).most_common(1)[0][0]
 
     def is_full_of_words(record: list[str]) -> bool:
@@ -60,8 +72,13 @@ def _header_by_shape(lines: list[bytes], sep: str) -> _Candidate:
 
     line = next((line for line in rows if is_full_of_words(rows[line])), min(rows))
     names = rows[line]
-    has_columns = min(usual_width, len(names)) > 1
-    return _Candidate((has_columns, sep != " ", -line, len(names)), line, sep, names)
+    rank = _Rank(
+        has_columns=min(usual_width, len(names)) > 1,
+        sep_is_no_space=sep != " ",
+        earliness=-line,
+        width=len(names),
+    )
+    return _Candidate(rank, line, sep, names)
 
 
 def _headers_by_names(lines: list[bytes], separators: str, needs: Needs) -> list[_Candidate]:
@@ -77,9 +94,13 @@ def _headers_by_names(lines: list[bytes], separators: str, needs: Needs) -> list
                     continue
                 line = lines_skipped + line_in_text
                 count = needs.count(record)
-                has_columns = sep != " " and len(record) > 1
-                earliness = -line if count else 0
-                rank = (count, has_columns, text is whole_text, earliness, len(record))
+                rank = _Rank(
+                    needed_names=count,
+                    has_columns=sep != " " and len(record) > 1,
+                    read_in_context=text is whole_text,
+                    earliness=-line if count else 0,
+                    width=len(record),
+                )
                 candidates.append(_Candidate(rank, line, sep, record))
                 if count == len(needs):
                     return candidates
@@ -102,7 +123,7 @@ def _with_neighbouring_rows(main: _Candidate, lines: list[bytes], needs: Needs) 
 
 def _find_header(lines: list[bytes], separators: str, needs: Needs) -> _Candidate:
     named = _headers_by_names(lines, separators, needs) if needs else []
-    if named and needs.count(max(named).names):
+    if named and max(named).rank.needed_names:
         main = max(named)
     else:
         main = max(_header_by_shape(lines, sep) for sep in separators)
@@ -161,9 +182,9 @@ class _Parsing:
             use = needs[name]
             if use.as_number and not use.identifies:
                 numbers.append(j)
-            elif (use.id_only or use.guessed) and "".join(sampled[name]).isdigit():
+            elif (use.id_only or use.unused) and "".join(sampled[name]).isdigit():
                 integers.append(j)
-            elif use.guessed and decimal != "," and re.search(r"\.\d{4}", " ".join(sampled[name])):
+            elif use.unused and decimal != "," and re.search(r"\.\d{4}", " ".join(sampled[name])):
                 fractions.append(j)  # so long that their point cannot mark thousands
 
         if integers and (body.pads_with_zeros() or b"E+" in body.raw):
@@ -221,4 +242,5 @@ def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
         frame[sorted(misparsed)] = as_text[sorted(misparsed)]
 
     frame = _without_empty_rows(frame)
-    return Cells({name: frame[j] for name, j in positions.items()}, body.place, decimal, body.sep)
+    columns = {name: frame[j] for name, j in positions.items()}
+    return Cells(columns, body.header, body.place, decimal, body.sep)

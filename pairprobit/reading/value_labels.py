@@ -42,9 +42,11 @@ def with_labels(name: str, cells: pd.Series, labels: ValueLabels, use: Use) -> p
 def _labels_serve(name: str, codes: list, present: ValueLabels, use: Use) -> bool:
     """Whether to take the labels. If the codes may mislead, that is pointed out."""
     labels = list(present.values())
-    if use.level is not None:
-        return in_any_case(use.level) in map(in_any_case, labels)
-    if use.words and not set(use.words) & set(codes):  # it is compared with labels
+    if use.chosen_level is not None:
+        return in_any_case(use.chosen_level) in map(in_any_case, labels)
+    if use.compared_texts and not set(use.compared_texts) & set(
+        codes
+    ):  # it is compared with labels
         return True
     labels_repeat = len(set(map(tidy, labels))) < len(labels)
     if labels_repeat and use.as_category and not use.bare:  # C(x) keeps the codes apart
@@ -61,9 +63,9 @@ def _labels_serve(name: str, codes: list, present: ValueLabels, use: Use) -> boo
     if is_partly_labelled:
         _point_out_partial_labels(name, codes, labels, use)
         return False
-    if codes == [0, 1] and use.treatment and suspects.reads_as_reversed(labels[1], labels[0]):
+    if codes == [0, 1] and use.is_treatment and suspects.reads_as_reversed(labels[1], labels[0]):
         return True  # so that the output names the contrast, and warns of it
-    return not (use.computed or use.words or set(codes) <= {0, 1})
+    return not (use.computed or use.compared_texts or set(codes) <= {0, 1})
 
 
 def _point_out_partial_labels(name: str, codes: list, labels: list[str], use: Use) -> None:
@@ -71,7 +73,7 @@ def _point_out_partial_labels(name: str, codes: list, labels: list[str], use: Us
         f"Only some values of {name!r} have labels ({listing(labels)}). All its codes were used, "
         "and none as missing."
     )
-    is_term = (use.bare or use.guessed) and not use.decides
+    is_term = (use.bare or use.unused) and not use.in_outcome
     if is_term and not isinstance(codes[0], str):
         message += (
             " As a term it has one slope, for each unit of its codes. If they are categories, "
@@ -85,7 +87,7 @@ def _point_out_shared_label(name: str, label: Label, codes: list[Label], use: Us
         f"The codes {listing(codes)} of {name!r} share the label {label!r}, and were taken as one "
         "category."
     )
-    if use.bare and not use.decides and use.level is None:
+    if use.bare and not use.in_outcome and use.chosen_level is None:
         message += f" To keep them apart, write C({as_code(name)})."
     else:
         message += " To keep them apart, give them different labels."

@@ -39,7 +39,7 @@ _STRAY_SHARE = 0.05  # of the rows; a third answer beside yes and no that is rar
 
 def interpret(cells: pd.Series, name: str, use: Use, file: Cells) -> Column:
     """The column that a model is given. One that may never be used is never refused."""
-    if not use.words:
+    if not use.compared_texts:
         if cells.dtype.kind in "iufMm":
             return as_column(cells, name)
         if _has_numeric_categories(cells):
@@ -49,7 +49,7 @@ def interpret(cells: pd.Series, name: str, use: Use, file: Cells) -> Column:
         column.check_readable()
         return column.as_ids() if use.id_only else column.as_numbers_or_categories()
     except DataError:
-        if use.guessed:
+        if use.unused:
             return cells.to_numpy(object)
         raise
 
@@ -61,7 +61,7 @@ def _has_numeric_categories(cells: pd.Series) -> bool:
 
 def _numeric_categories(cells: pd.Series, name: str, use: Use) -> Column:
     """Numbers that the file declares to be categories stay so, unless numbers are called for."""
-    if use.computed or use.outcome:
+    if use.computed or use.is_outcome:
         return as_column(cells.astype(cells.cat.categories.dtype), name)
     levels = [without_point(level) for level in cells.cat.categories.tolist()]
     return cells.cat.rename_categories(levels).array
@@ -203,7 +203,7 @@ class _Column:
 
     def _decimal_mark(self, texts: list[str]) -> str:
         mark = self.file.decimal
-        if mark is None and (self.use.as_number or self.use.guessed):
+        if mark is None and (self.use.as_number or self.use.unused):
             mark = decimal_mark(((self.name, text) for text in texts), self.file.sep)
         return mark or usual_mark(self.file.sep)
 
@@ -220,9 +220,9 @@ class _Column:
         ]
 
         numbers = {value.number for value in values} - {None}
-        is_compared_with_answer = any(word.lower() in YES_NO for word in use.words)
+        is_compared_with_answer = any(word.lower() in YES_NO for word in use.compared_texts)
         if is_compared_with_answer:  # so yes and no stay text, spelled the formula's way
-            values = _spelled_as(values, use.words)
+            values = _spelled_as(values, use.compared_texts)
             if not numbers and not use.computed:
                 return self._categories(values)
         elif numbers <= {0, 1}:
@@ -231,20 +231,20 @@ class _Column:
         has_answers = any(value.answer is not None for value in values)
         has_words = any(value.number is None for value in values)
         is_labelled = self._is_declared_categorical and not has_answers
-        if has_words or (is_labelled and not (use.computed or use.outcome)):
+        if has_words or (is_labelled and not (use.computed or use.is_outcome)):
             if use.computed or (use.bare and not is_labelled):
                 self._check_words(values, mark)
             return self._categories(values)
 
         has_fragile_digits = any(map(_NOT_FOR_A_FLOAT.fullmatch, texts))
         keeps_digits = has_fragile_digits and (use.identifies or not use.as_number)
-        if use.words or keeps_digits:
+        if use.compared_texts or keeps_digits:
             self._check_digits_may_be_text()
             return self._categories(values)
         return self._numbers(values, mark)
 
     def _check_digits_may_be_text(self) -> None:
-        words = self.use.words
+        words = self.use.compared_texts
         if self.use.as_number or any(number(word, ".") is None for word in words):
             role = f"is compared with the text {listing(words)}" if words else "is an id"
             raise self._error(f"{role}, but is used or stored as numbers", "Change the formula.")
@@ -277,7 +277,7 @@ class _Column:
             return f"holds numbers, but has {self._first(words)}"
 
         if numbers:  # which are all yes and no; a common third answer makes a category
-            is_stray = share_of_words < _STRAY_SHARE or self.use.outcome or self.use.computed
+            is_stray = share_of_words < _STRAY_SHARE or self.use.is_outcome or self.use.computed
             return f"holds yes and no, but has {self._first(words)}" if is_stray else None
 
         texts = [word.cell for word in words if isinstance(word.cell, str)]
@@ -296,7 +296,7 @@ class _Column:
         if any(number(str(word.cell), OTHER_MARK[mark]) is not None for word in words):
             remedy = Note(remedy, " Or check ", DECIMAL, ".")
         has_error_cells = any(word.cell in _ERRORS for word in words)
-        if not (self.use.outcome or self.use.computed or has_error_cells):
+        if not (self.use.is_outcome or self.use.computed or has_error_cells):
             remedy = Note(remedy, f" If these are categories, write C({self.name}).")
         raise self._error(fault, remedy)
 
@@ -306,7 +306,7 @@ class _Column:
         for value in values:
             by_code[value.code] = str(value.cell)
         self._refuse(by_code, _ERRORS)
-        if self.use.guessed and not self._is_declared_categorical:
+        if self.use.unused and not self._is_declared_categorical:
             return np.array(by_code, dtype=object)[self.codes]  # a model will check it in its turn
 
         levels = sorted({str(value.cell) for value in values})
@@ -321,5 +321,5 @@ class _Column:
 
         has_gaps = None in by_code[:-1] or (self.codes < 0).any()
         if has_gaps:  # what fills them, as in g.fillna("none"), must be a level too
-            levels += sorted(set(self.use.words) - set(levels))
+            levels += sorted(set(self.use.compared_texts) - set(levels))
         return pd.Categorical(by_code, levels)[self.codes]

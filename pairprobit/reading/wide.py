@@ -16,8 +16,8 @@ from ..exceptions import DataError, PairProbitError
 from .cells import Cells, ValueLabels
 from .needs import Needs
 
-MEMBER = "member"
-PAIR = "pair"
+MEMBER_COLUMN = "member"
+PAIR_COLUMN = "pair"
 
 
 def checked_suffixes(suffixes: str | Sequence[str]) -> list[str]:
@@ -137,8 +137,8 @@ def wide_to_long(data: Data, suffixes: str | Sequence[str], id: str | None = Non
 
     long: dict[Label, object] = {}
     if id is None:
-        long[PAIR] = np.repeat(np.arange(1, table.length + 1), len(suffixes))
-    long[MEMBER] = np.tile(suffixes, table.length)
+        long[PAIR_COLUMN] = np.repeat(np.arange(1, table.length + 1), len(suffixes))
+    long[MEMBER_COLUMN] = np.tile(suffixes, table.length)
     for stem in dict.fromkeys(stems.values()):  # the data's own pair and member replace those
         long[stem] = _long(columns, stem, suffixes).reset_index(drop=True)
     frame = pd.DataFrame(long)
@@ -158,7 +158,7 @@ def widened(needs: Needs, suffixes: Sequence[str]) -> Needs:
 
 
 def _check_ids_differ(cells: Cells, needs: Needs) -> None:
-    id_names = [name for name, use in needs.items() if use.pairs]
+    id_names = [name for name, use in needs.items() if use.is_set_id]
     if not id_names or not all(name in cells.columns for name in id_names):
         return
     ids = pd.concat([cells.columns[name] for name in id_names], axis=1)
@@ -186,11 +186,16 @@ def _joined_value_labels(cells: Cells, stem: str, suffixes: Sequence[str]) -> Va
     return {code: label for labels in by_column.values() for code, label in labels.items()}
 
 
-def stacked(cells: Cells, sought: Needs, needs: Needs, suffixes: Sequence[str]) -> Cells:
-    """The cells by member. Ids, if the file has none, and `member` are supplied.
+def _long_names(needs: Needs) -> list[str]:
+    """The columns that the long table must have, whether or not the file does."""
+    if not needs.everything:
+        return list(needs)
+    has_ids = any(use.is_set_id for use in needs.values())
+    return [*needs, MEMBER_COLUMN] if has_ids else [*needs, MEMBER_COLUMN, PAIR_COLUMN]
 
-    The columns of the wide file are those `sought`, and those of the long table join `needs`.
-    """
+
+def stacked(cells: Cells, needs: Needs, suffixes: Sequence[str]) -> Cells:
+    """The cells by member. Ids, if the file has none, and `member` are supplied."""
     columns: dict[Label, pd.Series] = dict(cells.columns.items())
     stem_of = _stems(columns, suffixes)
     stems = [str(stem) for stem in dict.fromkeys(stem_of.values())]
@@ -200,20 +205,15 @@ def stacked(cells: Cells, sought: Needs, needs: Needs, suffixes: Sequence[str]) 
     long = {stem: _long(columns, stem, suffixes) for stem in stems}
     rows = long[stems[0]].index
 
-    for stem in stems:
-        needs.setdefault(stem, sought.get(stem + suffixes[0]) or sought[stem])
-    if needs.everything:
-        needs.guess([MEMBER])
-        if not any(use.pairs for use in needs.values()):
-            needs.guess([PAIR])
     _check_ids_differ(cells, needs)
 
-    for name, use in needs.items():
+    for name in _long_names(needs):
+        use = needs[name]
         if name in long:
             continue
-        if name == MEMBER:
+        if name == MEMBER_COLUMN:
             long[name] = pd.Series(np.resize(suffixes, len(rows)), rows, dtype=object)
-        elif use.pairs or name == PAIR:
+        elif use.is_set_id or name == PAIR_COLUMN:
             long[name] = pd.Series(np.arange(len(rows)) // len(suffixes) + 1, rows)
         elif not use.optional:
             lacking = listing(name + suffix for suffix in suffixes if name + suffix not in columns)

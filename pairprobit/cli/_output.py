@@ -10,7 +10,7 @@ from .._typeset.grid import Block
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CommandOutput:
     """What a command found: as text, as JSON, and as a table for a file."""
 
     text: str
