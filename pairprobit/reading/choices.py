@@ -12,14 +12,24 @@ from .codes import as_key
 from .numbers import without_point
 
 
+def _answer(value: Label, values: list[Label]) -> bool | None:
+    """Whether one of a column's values is a yes or a no. A 1 is neither, if it is beside a 2."""
+    if isinstance(value, str):
+        return YES_NO.get(value.strip().lower())
+    are_zero_and_one = set(values) <= {0, 1} or ({0, 1} <= set(values) and 2 not in values)
+    return bool(value) if are_zero_and_one and value in (0, 1) else None
+
+
 def _chosen(column: pd.Series, flag: str, typed: str) -> tuple[Label, list[Label]]:
     """The value that was typed, as the column holds it, and the column's others."""
     distinct = map(without_point, labels_of(column.dropna().unique()))
     values = sorted(distinct, key=lambda value: (isinstance(value, str), value))
     matches = [value for value in values if value == typed]
     if not matches:
-        answer = YES_NO.get(typed.strip().lower())  # yes and no have become 1 and 0
-        matches = [value for value in values if as_key(value) in (as_key(typed), answer)]
+        matches = [value for value in values if as_key(value) == as_key(typed)]
+    answer = _answer(typed, values)
+    if not matches and answer is not None:
+        matches = [value for value in values if _answer(value, values) == answer]
     if len(matches) != 1:
         fault = f" is not one value of {column.name!r}, which has {listing(values, 12)}."
         raise DataError(option(flag, typed), fault)

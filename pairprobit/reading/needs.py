@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._common import Label, listing
 from ..data import spellings
-from ..data.expressions import column_name, names_in, syntax
+from ..data.expressions import called, column_name, names_in, syntax
 from ..data.formula import DOTTED, parse, plain_column
 from ..data.scope import is_builtin
 from ..exceptions import DataError
@@ -19,6 +19,8 @@ from ..exceptions import DataError
 _MODULES = ("np", "pd")
 # These names in a formula mean a column only if the file spells one just so.
 _RESERVED = (*_MODULES, "Sum", "Poly", "Diff", "Helmert", "Treatment")
+# The functions and methods that set a column's values against given ones, as == does.
+_COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge", "between", "isin", "map", "replace")
 _NUMERIC = re.compile(r"[-+.,\deE]*\d")
 _ID_LIKE = re.compile(r".*(id|number|_no|_nr)|(.*_)?(pair|set|match|strat|fam|twin|cluster)\w*")
 # A word, or a sign that carries meaning. A hyphen inside a name carries none.
@@ -60,6 +62,23 @@ def _constants_beside(node: ast.AST, parent: ast.AST | None) -> list[object]:
     return [item.value for item in [*siblings, *contents] if isinstance(item, ast.Constant)]
 
 
+def _is_in_arithmetic(node: ast.AST, parents: dict[ast.AST, ast.AST]) -> bool:
+    """Whether it is negated, added, raised to a power or divided by, at any depth.
+
+    A product is an interaction, and ~, & and | are logic, so those do not count.
+    """
+    while node in parents:
+        match parents[node]:
+            case ast.BinOp(op=ast.Mult() | ast.BitAnd() | ast.BitOr() | ast.BitXor()):
+                pass
+            case ast.BinOp(left=numerator, op=ast.Div()) if numerator is node:
+                pass
+            case ast.BinOp() | ast.UnaryOp(op=ast.USub()):
+                return True
+        node = parents[node]
+    return False
+
+
 @dataclass
 class Use:
     """How the formula and the flags use one column."""
@@ -79,8 +98,12 @@ class Use:
     bare: bool = False  # x or f(x), which may be numbers or categories
     as_category: bool = False  # C(x)
     computed: bool = False  # x * 2 or x > 2, a weight or an offset, which must be numbers
-    compared: bool = False  # x > 2
     compared_texts: list[str] = field(default_factory=list)  # the "B" of arm == "B"
+
+    # If it holds yes and no under codes such as 1 and 2, which of those the formula means.
+    as_answer: bool = False  # x, ~x or x * age: the answers
+    compared: bool = False  # x == 2 or x.eq(2): the codes
+    in_arithmetic: bool = False  # 2 - x: the codes
 
     @property
     def as_number(self) -> bool:
@@ -108,16 +131,24 @@ class Use:
             parent = parents.get(node)
 
         constants = _constants_beside(node, parent)
-        words = [value for value in constants if isinstance(value, str)]
-        if words:
-            self.compared_texts += words
+        texts = [value for value in constants if isinstance(value, str)]
+        if texts:
+            self.compared_texts += texts
             return
-        if isinstance(parent, ast.Compare):
-            self.compared = True
         if constants or isinstance(parent, ast.BinOp | ast.UnaryOp):
             self.computed = True
         else:
             self.bare = True
+
+        is_comparison = isinstance(parent, ast.Compare) or called(parent or node) in _COMPARISONS
+        if constants and all(isinstance(value, bool) for value in constants):  # as in x == True
+            self.as_answer = True
+        elif constants and is_comparison:
+            self.compared = True
+        elif constants or _is_in_arithmetic(node, parents):
+            self.in_arithmetic = True
+        else:
+            self.as_answer = True
 
 
 class Needs(dict[str, Use]):
@@ -143,9 +174,10 @@ class Needs(dict[str, Use]):
         for code in parts.factors:
             needs._record_factor(code)
         for code in parts.offsets:
-            needs._record_factor(
-                f"1 * {code}"
-            )  # an offset is computed with, even if it is a bare name
+            if column := plain_column(code):
+                needs._require(column).computed = True
+            else:
+                needs._record_factor(code)
 
         treatment = plain_column(parts.terms[0][0]) or ""
         if treatment in needs:

@@ -6,11 +6,16 @@ from .._common import Label, listing, warn
 from ..data import suspects
 from ..data.expressions import as_code
 from ..data.user_table import YES_NO
-from ..exceptions import PairProbitWarning
+from ..exceptions import DataError, PairProbitWarning
 from .cells import ValueLabels
-from .needs import Use, in_any_case, tidy
-from .numbers import without_point
+from .needs import Use, in_any_case, loosely, tidy
+from .numbers import number, without_point
 from .options import CODES
+
+
+def meaning(label: str) -> bool | str:
+    """What two spellings of one label have in common: "Yes" and "y", or "Drug" and "DRUG."."""
+    return YES_NO.get(in_any_case(label), loosely(label) or tidy(label))
 
 
 def with_labels(name: str, cells: pd.Series, labels: ValueLabels, use: Use) -> pd.Series:
@@ -19,9 +24,19 @@ def with_labels(name: str, cells: pd.Series, labels: ValueLabels, use: Use) -> p
         return cells
     codes = sorted(cells.dropna().unique().tolist())
     present = {code: labels[code] for code in codes if tidy(labels.get(code, ""))}
-    if not present or not _labels_serve(name, codes, present, use):
+    if not present:
         return cells
+    _refuse_answers_beside_codes(name, present, use)
+    if _labels_serve(codes, present, use):
+        return _as_categories(name, cells, codes, present, use)
+    _point_out_doubtful_codes(name, codes, present, use)
+    return cells
 
+
+def _as_categories(
+    name: str, cells: pd.Series, codes: list, present: ValueLabels, use: Use
+) -> pd.Series:
+    """A level for each label, and for each code that has none."""
     codes_by_level: dict[Label, list[Label]] = {}
     level_of = {}
     for code in codes:
@@ -39,22 +54,81 @@ def with_labels(name: str, cells: pd.Series, labels: ValueLabels, use: Use) -> p
     return pd.Series(categories, cells.index)
 
 
-def _labels_serve(name: str, codes: list, present: ValueLabels, use: Use) -> bool:
-    """Whether to take the labels. If the codes may mislead, that is pointed out."""
-    labels = list(present.values())
-    if use.chosen_level is not None:
-        return in_any_case(use.chosen_level) in map(in_any_case, labels)
-    if use.compared_texts and not set(use.compared_texts) & set(
-        codes
-    ):  # it is compared with labels
-        return True
-    labels_repeat = len(set(map(tidy, labels))) < len(labels)
-    if labels_repeat and use.as_category and not use.bare:  # C(x) keeps the codes apart
-        return False
-    answers = {YES_NO.get(label.strip().lower()) for label in labels}
-    if answers == {True, False} and not use.compared:
-        return True
+def _are_answers(present: ValueLabels) -> bool:
+    return set(map(meaning, present.values())) == {True, False}
 
+
+def _are_recoded_answers(present: ValueLabels) -> bool:
+    """Whether the labels are yes and no, and their codes are numbers but not 1 and 0."""
+    return _are_answers(present) and any(
+        number(str(code), ".") not in (None, meaning(label)) for code, label in present.items()
+    )
+
+
+def _chooses_label(present: ValueLabels, use: Use) -> bool:
+    """Whether --event or --treated names one of the labels."""
+    level = use.chosen_level
+    return level is not None and meaning(level) in map(meaning, present.values())
+
+
+def _keeps_shared_labels_apart(present: ValueLabels, use: Use) -> bool:
+    """Whether some codes share a label, and C(x) asks for a level for each code."""
+    labels_repeat = len(set(map(tidy, present.values()))) < len(present)
+    return labels_repeat and use.as_category and not use.bare
+
+
+def _labels_serve(codes: list, present: ValueLabels, use: Use) -> bool:
+    """Whether to take the labels, which are those `present` among the data's `codes`."""
+    if use.chosen_level is not None:
+        return _chooses_label(present, use)
+    if use.compared_texts and not set(use.compared_texts) & set(codes):
+        return True
+    if _keeps_shared_labels_apart(present, use):
+        return False
+    if _are_answers(present):
+        means_codes = use.compared or (use.in_arithmetic and _are_recoded_answers(present))
+        return not means_codes
+    if len(present) < len(codes):
+        return False
+    if codes == [0, 1] and use.is_treatment and suspects.reads_as_reversed(present[1], present[0]):
+        return True  # so that the output names the contrast, and warns of it
+    return not (use.computed or use.compared_texts or set(codes) <= {0, 1})
+
+
+def _coding(present: ValueLabels) -> str:
+    """Such as "1 for 'Yes' and 2 for 'No'"."""
+    return " and ".join(f"{without_point(code)} for {label!r}" for code, label in present.items())
+
+
+def _test_for_yes(name: str, present: ValueLabels) -> str:
+    """Such as "smoker == 1"."""
+    yes = next(code for code, label in present.items() if meaning(label) is True)
+    return f"{as_code(name)} == {without_point(yes)!r}"
+
+
+def _refuse_answers_beside_codes(name: str, present: ValueLabels, use: Use) -> None:
+    """In x + I((2 - x) * age), either reading of x would reverse the sign of one term."""
+    means_answers = use.as_answer if use.chosen_level is None else _chooses_label(present, use)
+    if means_answers and (use.compared or use.in_arithmetic) and _are_recoded_answers(present):
+        raise DataError(
+            f"{name!r} is stored as {_coding(present)}. The formula uses those codes in one "
+            f"place, and takes it as yes or no in another. Write I({_test_for_yes(name, present)}) "
+            "wherever yes or no is meant."
+        )
+
+
+def _point_out_doubtful_codes(name: str, codes: list, present: ValueLabels, use: Use) -> None:
+    """The codes are taken in place of the labels. Say so wherever that may mislead."""
+    if use.chosen_level is not None or _keeps_shared_labels_apart(present, use):
+        return
+    if use.in_arithmetic and _are_recoded_answers(present):
+        message = (
+            f"The formula computes with {name!r}, so its stored codes were used: "
+            f"{_coding(present)}. For 1 if yes and 0 if no, write "
+            f"I({_test_for_yes(name, present)})."
+        )
+        warn(PairProbitWarning(message))
+    labels = list(present.values())
     is_partly_labelled = len(present) < len(codes)
     unknown = [label for label in labels if suspects.has_words([label.strip()])]
     if unknown and (use.computed or is_partly_labelled):
@@ -62,10 +136,6 @@ def _labels_serve(name: str, codes: list, present: ValueLabels, use: Use) -> boo
         warn(PairProbitWarning(message, "If they are missing, declare them in ", CODES, "."))
     if is_partly_labelled:
         _point_out_partial_labels(name, codes, labels, use)
-        return False
-    if codes == [0, 1] and use.is_treatment and suspects.reads_as_reversed(labels[1], labels[0]):
-        return True  # so that the output names the contrast, and warns of it
-    return not (use.computed or use.compared_texts or set(codes) <= {0, 1})
 
 
 def _point_out_partial_labels(name: str, codes: list, labels: list[str], use: Use) -> None:

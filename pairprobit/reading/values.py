@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, Label, listing, warn
-from .._notes import Note
+from .._notes import Note, Remedy
+from ..data.expressions import as_code
 from ..data.user_table import YES_NO, Column, as_column
 from ..exceptions import DataError, PairProbitWarning
 from .cells import CORRECT_IT, ERROR_CELL, MISSING, RECALCULATE, UNCALCULATED, Cells
@@ -38,7 +39,11 @@ _STRAY_SHARE = 0.05  # of the rows; a third answer beside yes and no that is rar
 
 
 def interpret(cells: pd.Series, name: str, use: Use, file: Cells) -> Column:
-    """The column that a model is given. One that may never be used is never refused."""
+    """A column's cells as a model takes them: numbers, categories or ids.
+
+    Cells that do not suit the column's `use` raise a DataError that names the first of them. But
+    an unused column is never refused: its cells are then returned as they are.
+    """
     if not use.compared_texts:
         if cells.dtype.kind in "iufMm":
             return as_column(cells, name)
@@ -87,13 +92,18 @@ class _Value:
     number: float | None
     answer: bool | None  # if it is a yes or a no
 
+    @property
+    def is_numeral(self) -> bool:
+        """Whether the file has it as a number, and not as a yes or no that was made one."""
+        return self.number is not None and self.answer is None
 
-def _spelled_as(values: list[_Value], words: list[str]) -> list[_Value]:
-    """The values, with each yes or no spelled as among these words."""
+
+def _spelled_as(values: list[_Value], texts: list[str]) -> list[_Value]:
+    """The values, with each yes or no spelled as it last is among these texts."""
     spellings = {True: "yes", False: "no"}
-    for word in words:
-        if word.lower() in YES_NO:
-            spellings[YES_NO[word.lower()]] = word
+    for text in texts:
+        if text.lower() in YES_NO:
+            spellings[YES_NO[text.lower()]] = text
     return [
         value if value.answer is None else replace(value, cell=spellings[value.answer])
         for value in values
@@ -105,6 +115,15 @@ def _answers_as_numbers(values: list[_Value]) -> list[_Value]:
         value if value.answer is None else replace(value, number=float(value.answer))
         for value in values
     ]
+
+
+def _one_number_spelled_twice(values: list[_Value]) -> list[str]:
+    """The first texts that differ but are the same number, as 714.3 and 714.30; or none."""
+    spellings: dict[float | None, set[str]] = {}
+    for value in values:
+        if value.is_numeral:
+            spellings.setdefault(value.number, set()).add(str(without_point(value.cell)))
+    return next((sorted(texts) for texts in spellings.values() if len(texts) > 1), [])
 
 
 @dataclass(frozen=True)
@@ -219,21 +238,25 @@ class _Column:
             if cell not in MISSING
         ]
 
-        numbers = {value.number for value in values} - {None}
-        is_compared_with_answer = any(word.lower() in YES_NO for word in use.compared_texts)
+        has_numerals = any(value.is_numeral for value in values)
+        has_other_text = any(value.number is None and value.answer is None for value in values)
+        if use.chosen_level is not None and has_other_text and not has_numerals:
+            return self._categories(_spelled_as(values, texts))  # such as P and N
+
+        is_compared_with_answer = any(text.lower() in YES_NO for text in use.compared_texts)
         if is_compared_with_answer:  # so yes and no stay text, spelled the formula's way
             values = _spelled_as(values, use.compared_texts)
-            if not numbers and not use.computed:
+            if not has_numerals and not use.computed:
                 return self._categories(values)
-        elif numbers <= {0, 1}:
+        elif self._numerals_may_be_answers(values):
             values = _answers_as_numbers(values)
 
         has_answers = any(value.answer is not None for value in values)
-        has_words = any(value.number is None for value in values)
+        has_non_numbers = any(value.number is None for value in values)
         is_labelled = self._is_declared_categorical and not has_answers
-        if has_words or (is_labelled and not (use.computed or use.is_outcome)):
+        if has_non_numbers or (is_labelled and not (use.computed or use.is_outcome)):
             if use.computed or (use.bare and not is_labelled):
-                self._check_words(values, mark)
+                self._check_non_numbers(values, mark)
             return self._categories(values)
 
         has_fragile_digits = any(map(_NOT_FOR_A_FLOAT.fullmatch, texts))
@@ -241,12 +264,27 @@ class _Column:
         if use.compared_texts or keeps_digits:
             self._check_digits_may_be_text()
             return self._categories(values)
+        if use.as_category and not use.as_number and (alike := _one_number_spelled_twice(values)):
+            message = (
+                f"Column {self.name!r} has {listing(alike)}, which were kept apart as categories. "
+                f"To take them as one number, write C({as_code(self.name)} * 1)."
+            )
+            warn(PairProbitWarning(message))
+            return self._categories(values)
         return self._numbers(values, mark)
 
+    def _numerals_may_be_answers(self, values: list[_Value]) -> bool:
+        """Whether any numerals are 1 for yes and 0 for no. Codes that lack a label are not."""
+        numerals = {value.number for value in values if value.is_numeral}
+        labels = self.file.value_labels.get(self.name)
+        if labels and self._is_declared_categorical:
+            return not numerals
+        return numerals <= {0, 1}
+
     def _check_digits_may_be_text(self) -> None:
-        words = self.use.compared_texts
-        if self.use.as_number or any(number(word, ".") is None for word in words):
-            role = f"is compared with the text {listing(words)}" if words else "is an id"
+        compared = self.use.compared_texts
+        if self.use.as_number or any(number(text, ".") is None for text in compared):
+            role = f"is compared with the text {listing(compared)}" if compared else "is an id"
             raise self._error(f"{role}, but is used or stored as numbers", "Change the formula.")
 
     def _numbers(self, values: list[_Value], mark: str) -> Column:
@@ -262,42 +300,49 @@ class _Column:
         by_code[[value.code for value in values]] = [value.number for value in values]
         known = by_code[~np.isnan(by_code)]
         are_whole = (known == np.round(known)).all() and (np.abs(known) < 2**53).all()
-        numbers = by_code[self.codes]
-        return pd.array(numbers, dtype="Int64") if are_whole else numbers
+        by_row = by_code[self.codes]
+        return pd.array(by_row, dtype="Int64") if are_whole else by_row
 
-    def _fault_of_words(self, numbers: list[_Value], words: list[_Value]) -> str | None:
-        """What is wrong with having these words beside these numbers, if anything."""
-        share_of_words = self._rows(words).sum() / self._rows(numbers + words).sum()
-        if any(word.answer is not None for word in words):
+    def _fault_of_mixture(self, numbers: list[_Value], others: list[_Value]) -> str | None:
+        """What is wrong with having these other values beside these numbers, if anything.
+
+        The numbers include yes and no if those became 1 and 0, and otherwise the others do.
+        """
+        share_of_others = self._rows(others).sum() / self._rows(numbers + others).sum()
+        if any(value.answer is not None for value in others):
             return f"holds yes and no, but has {self._first(numbers)}" if numbers else None
 
-        if any(value.answer is None for value in numbers):
-            if share_of_words > 0.5:
-                return f"mixes text ({self._first(words)}) with numbers ({self._first(numbers)})"
-            return f"holds numbers, but has {self._first(words)}"
+        if any(value.is_numeral for value in numbers):
+            if share_of_others > 0.5:
+                return f"mixes text ({self._first(others)}) with numbers ({self._first(numbers)})"
+            return f"holds numbers, but has {self._first(others)}"
 
         if numbers:  # which are all yes and no; a common third answer makes a category
-            is_stray = share_of_words < _STRAY_SHARE or self.use.is_outcome or self.use.computed
-            return f"holds yes and no, but has {self._first(words)}" if is_stray else None
+            is_stray = share_of_others < _STRAY_SHARE or self.use.is_outcome or self.use.computed
+            return f"holds yes and no, but has {self._first(others)}" if is_stray else None
 
-        texts = [word.cell for word in words if isinstance(word.cell, str)]
+        texts = [value.cell for value in others if isinstance(value.cell, str)]
         if self.use.computed or all(map(_MEASURE.fullmatch, texts)):
-            return f"must hold plain numbers, but has {self._first(words)}"
+            return f"must hold plain numbers, but has {self._first(others)}"
         return None
 
-    def _check_words(self, values: list[_Value], mark: str) -> None:
+    def _check_non_numbers(self, values: list[_Value], mark: str) -> None:
         """Refuse text where the formula may want numbers, unless it is plainly categories."""
         numbers = [value for value in values if value.number is not None]
-        words = [value for value in values if value.number is None]
-        fault = self._fault_of_words(numbers, words)
+        others = [value for value in values if value.number is None]
+        fault = self._fault_of_mixture(numbers, others)
         if fault is None:
             return
         remedy = Note(CORRECT_IT)
-        if any(number(str(word.cell), OTHER_MARK[mark]) is not None for word in words):
+        if any(number(str(value.cell), OTHER_MARK[mark]) is not None for value in others):
             remedy = Note(remedy, " Or check ", DECIMAL, ".")
-        has_error_cells = any(word.cell in _ERRORS for word in words)
-        if not (self.use.is_outcome or self.use.computed or has_error_cells):
+        if any(value.cell in _ERRORS for value in others) or self.use.computed:
+            raise self._error(fault, remedy)
+        if not self.use.is_outcome:
             remedy = Note(remedy, f" If these are categories, write C({self.name}).")
+        elif not any(value.is_numeral for value in values):
+            choose = Remedy(f'I({as_code(self.name)} == "VALUE")', "--event VALUE")
+            remedy = Note(remedy, " Or say which value counts as yes, with ", choose, ".")
         raise self._error(fault, remedy)
 
     def _categories(self, values: list[_Value]) -> Column:

@@ -9,12 +9,14 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from .._common import Data, Label, listing
+from .._common import Data, Label, listing, warn
 from .._notes import fill, option
 from ..data.user_table import UserTable
-from ..exceptions import DataError, PairProbitError
+from ..exceptions import DataError, PairProbitError, PairProbitWarning
 from .cells import Cells, ValueLabels
 from .needs import Needs
+from .numbers import without_point
+from .value_labels import meaning
 
 MEMBER_COLUMN = "member"
 PAIR_COLUMN = "pair"
@@ -40,6 +42,14 @@ def _stems(names: Iterable[Label], suffixes: Sequence[str]) -> dict[Label, Label
                 stems[name] = stem
                 break
     return stems
+
+
+def _clashes(stems: Mapping[Label, Label], suffixes: Sequence[str]) -> list[Label]:
+    """The pair's own columns that are named like a stem, as y is beside y_1 and y_2."""
+    if "" in suffixes:  # so that such a column is a member's
+        return []
+    of_members = {stem for name, stem in stems.items() if stem != name}
+    return [name for name, stem in stems.items() if name == stem and name in of_members]
 
 
 def _of_one_type(parts: list[pd.Series]) -> list[pd.Series]:
@@ -126,7 +136,7 @@ def wide_to_long(data: Data, suffixes: str | Sequence[str], id: str | None = Non
             f"No column comes with each of the suffixes {listing(suffixes)}. The data have "
             f"{listing(columns, 12)}."
         )
-    clashes = {stem for name, stem in stems.items() if stem != name and stem in columns}
+    clashes = _clashes(stems, suffixes)
     if clashes:
         raise DataError(f"{listing(clashes)} comes both with the suffixes and without. Rename one.")
     if id is not None and pd.Series(table[id]).dropna().duplicated().any():
@@ -172,18 +182,57 @@ def _check_ids_differ(cells: Cells, needs: Needs) -> None:
 
 
 def _joined_value_labels(cells: Cells, stem: str, suffixes: Sequence[str]) -> ValueLabels:
-    """The labels of the members' columns together, unless a label stands for different codes."""
+    """The labels of the members' columns together.
+
+    A code whose labels differ in more than spelling is refused if the columns show that the codes
+    were swapped, and is otherwise pointed out.
+    """
     by_column = {
         stem + suffix: cells.value_labels.get(stem + suffix, {}) for suffix in ("", *suffixes)
     }
+    doubts = []
     for (name, labels), (other_name, other_labels) in permutations(by_column.items(), 2):
         for code, label in labels.items():
-            if other_labels.get(code, label) != label and label in other_labels.values():
-                raise DataError(
-                    f"The code {code!r} is {label!r} in {name!r}, but {other_labels[code]!r} in "
-                    f"{other_name!r}. Code every member's column alike."
-                )
+            other_label = other_labels.get(code, label)
+            if meaning(label) == meaning(other_label) or not (label and other_label):
+                continue
+            difference = (
+                f"The code {without_point(code)!r} is {label!r} in {name!r}, but {other_label!r} "
+                f"in {other_name!r}."
+            )
+            if meaning(label) in map(meaning, other_labels.values()):
+                raise DataError(f"{difference} Code every member's column alike.")
+            doubts.append(difference)
+    if doubts:
+        remedy = "They were taken as one value. If they differ, code every member's column alike."
+        warn(PairProbitWarning(f"{doubts[0]} {remedy}"))
     return {code: label for labels in by_column.values() for code, label in labels.items()}
+
+
+def _without_clashes(cells: Cells, suffixes: Sequence[str]) -> Cells:
+    """The cells, with a new name for each column whose own the members' columns will take."""
+    new_names = {}
+    for name in _clashes(_stems(cells.columns, suffixes), suffixes):
+        new_name = f"{name}_of_pair"
+        while new_name in cells.columns:
+            new_name += "_"
+        new_names[name] = new_name
+        members = listing(f"{name}{suffix}" for suffix in suffixes)
+        message = (
+            f"{name!r} was made from {members}. The file's own column of that name is set aside "
+            f"as {new_name!r}; to use it in the formula, rename it in the file."
+        )
+        warn(PairProbitWarning(message))
+
+    def renamed(by_name: dict) -> dict:
+        return {new_names.get(name, name): item for name, item in by_name.items()}
+
+    return replace(
+        cells,
+        columns=renamed(cells.columns),
+        value_labels=renamed(cells.value_labels),
+        variable_labels=renamed(cells.variable_labels),
+    )
 
 
 def _long_names(needs: Needs) -> list[str]:
@@ -196,6 +245,7 @@ def _long_names(needs: Needs) -> list[str]:
 
 def stacked(cells: Cells, needs: Needs, suffixes: Sequence[str]) -> Cells:
     """The cells by member. Ids, if the file has none, and `member` are supplied."""
+    cells = _without_clashes(cells, suffixes)
     columns: dict[Label, pd.Series] = dict(cells.columns.items())
     stem_of = _stems(columns, suffixes)
     stems = [str(stem) for stem in dict.fromkeys(stem_of.values())]

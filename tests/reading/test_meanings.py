@@ -1,0 +1,179 @@
+"""What a value means must not hang on its code, its spelling or its row."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from file_helpers import binary, csv, parsed, read
+from helpers import fit
+
+import pairprobit as pp
+
+PLAIN = "y ~ treat | pair"
+WITH_X = "y ~ treat + x | pair"
+YES_NO = {1: "Yes", 2: "No"}
+SMALL = pd.DataFrame({"pair": [1, 1, 2, 2], "y": [0, 1, 1, 0], "treat": [0, 1, 0, 1]})
+
+
+def stata(frame, **labels):
+    return binary(frame, "to_stata", value_labels=labels, write_index=False)
+
+
+def estimates(outcome):
+    status, out, err = outcome
+    assert status == 0, err
+    return list(json.loads(out)["params"].values())
+
+
+@pytest.fixture
+def effect(study):
+    return pytest.approx(fit(study, PLAIN).params.tolist())
+
+
+@pytest.fixture
+def survey(study):
+    """The study as a questionnaire codes it."""
+    coded = study.assign(y=2 - study["y"], treat=2 - study["treat"])
+    return stata(coded, y=YES_NO, treat=YES_NO)
+
+
+# Yes and no under other codes
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ I(2 - treat) | pair",
+        "y ~ I(-treat) | pair",
+        "y ~ I(2 - treat.astype(int)) | pair",
+        "I(2 - y) ~ treat | pair",
+        "I(y - 1) ~ I(treat - 1) | pair",
+    ],
+)
+def test_arithmetic_is_on_the_stored_codes_and_says_so(survey, run, effect, formula):
+    outcome = run(survey, "--json", formula=formula)
+    assert estimates(outcome) == effect
+    assert "1 for 'Yes' and 2 for 'No'" in outcome[2] and "== 1)" in outcome[2]
+
+
+@pytest.mark.parametrize("test", ["{} == 1", "{}.eq(1)", "{}.ne(2)", "{}.isin([1])", "{} < 2"])
+def test_every_comparison_is_with_the_stored_codes(study, run, effect, test):
+    """Here 1 is no, so that a comparison with yes as 1 would reverse the sign."""
+    content = stata(study.assign(y=2 - study["y"]), y={1: "No", 2: "Yes"})
+    found = parsed(run(content, "--json", formula=f"I({test.format('y')}) ~ treat | pair"))
+    assert list(found["params"].values()) == effect
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["treat + I(treat * (x - 1) / 2)", "I(treat * x)", "I(~treat)", "x + offset(treat)"],
+)
+def test_products_logic_and_offsets_take_yes_as_1(study, survey, run, terms):
+    formula = f"y ~ {terms} | pair"
+    found = parsed(run(survey, "--json", formula=formula))
+    assert found["params"] == pytest.approx(fit(study, formula).params.to_dict())
+
+
+@pytest.mark.parametrize("flags", [[], ["--treated", "Yes"]])
+@pytest.mark.parametrize("term", ["I((2 - treat) * x)", "I((treat == 1) * x)"])
+def test_one_formula_cannot_take_both_the_answers_and_their_codes(study, survey, run, term, flags):
+    status, _, err = run(survey, *flags, formula=f"y ~ treat + {term} | pair")
+    assert status == 2 and "I(treat == 1)" in err
+    followed = run(survey, "--json", formula=f"y ~ I(treat == 1) + {term} | pair")
+    expected = fit(study, "y ~ treat + I(treat * x) | pair").params.tolist()
+    assert estimates(followed) == pytest.approx(expected)
+
+
+def test_a_code_without_a_label_is_neither_yes_nor_no():
+    content = stata(SMALL.assign(x=[1, 2, 0, 1]), x=YES_NO)
+    with pytest.raises(pp.DataError, match="yes and no, but has '0' on row 3"):
+        read(content, WITH_X)
+    assert read(content, WITH_X, missing={"x": 0})["x"].fillna(-1).tolist() == [1, 0, -1, 1]
+    assert read(content)["x"].tolist() == ["Yes", "No", "0", "Yes"]
+
+
+# Wide files
+
+TWINS = pd.DataFrame({"y_1": [0, 1], "y_2": [1, 0], "arm_1": [1, 2], "arm_2": [1, 2]})
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({1: "Drug", 2: "Placebo"}, {1: "placebo", 2: "DRUG "}),
+        (YES_NO, {1: "N", 2: "Y"}),
+    ],
+)
+def test_members_coded_the_other_way_round_in_another_spelling(first, second):
+    with pytest.raises(pp.DataError, match="Code every member's column alike"):
+        read(stata(TWINS, arm_1=first, arm_2=second), "y ~ arm | pair", wide="_1,_2")
+
+
+def test_members_whose_labels_differ_are_pointed_out_unless_only_in_spelling():
+    def arms(second):
+        content = stata(TWINS, arm_1={1: "Drug", 2: "Placebo"}, arm_2=second)
+        return read(content, "y ~ arm | pair", wide="_1,_2")["arm"]
+
+    assert arms({1: "drug", 2: "placebo"}).nunique() == 2
+    with pytest.warns(pp.PairProbitWarning, match="1 is 'Drug' in 'arm_1', but 'Control' in"):
+        arms({1: "Control", 2: "Active"})
+
+
+def test_a_column_of_the_pair_that_is_named_like_the_members_is_kept():
+    with pytest.warns(pp.PairProbitWarning, match="'y' .* 'y_of_pair'"):
+        long = read(csv(TWINS.assign(y=[7, 8])), wide="_1,_2")
+    assert long["y"].tolist() == [0, 1, 1, 0]
+    assert long["y_of_pair"].tolist() == [7, 7, 8, 8]
+
+
+def test_the_first_member_may_have_no_suffix():
+    frame = TWINS.rename(columns={"y_1": "y", "arm_1": "arm"})
+    for long in (read(csv(frame), wide=["", "_2"]), pp.wide_to_long(frame, ["", "_2"])):
+        assert long["y"].tolist() == [0, 1, 1, 0]
+
+
+# The event and the treated value
+
+
+@pytest.mark.parametrize(("column", "flag"), [("y", "--event"), ("treat", "--treated")])
+def test_yes_is_no_name_for_1_among_1_and_2(study, run, effect, column, flag):
+    content = csv(study.assign(**{column: study[column] + 1}))
+    status, _, err = run(content, flag, "yes", formula=PLAIN)
+    assert status == 2 and "which has 1, 2" in err
+    assert estimates(run(csv(study), "--json", flag, "yes", formula=PLAIN)) == effect
+
+
+def test_any_word_for_yes_finds_the_label(study, run, effect):
+    content = stata(study.assign(y=1 - study["y"]), y={0: "Yes", 1: "No"})
+    assert estimates(run(content, "--json", "--event", "true", formula=PLAIN)) == effect
+
+
+@pytest.mark.parametrize(
+    ("events", "others", "typed"),
+    [
+        (["P"], ["N"], "P"),
+        (["N"], ["P"], "n"),
+        (["Yes", "YES", "y"], ["No", "Maybe", "no"], "Yes"),
+        (["Maybe"], ["Yes", "No"], "Maybe"),
+    ],
+)
+def test_the_event_may_be_any_word(study, run, effect, events, others, typed):
+    words = np.where(study["y"], np.resize(events, 600), np.resize(others, 600))
+    content = csv(study.assign(y=words))
+    outcome = run(content, "--json", "--event", typed, formula=PLAIN)
+    assert estimates(outcome) == effect
+    assert ("all count as no" in outcome[2]) == (len(others) > 1)
+    assert "--event VALUE" in run(content, formula=PLAIN)[2]
+
+
+# Categories that are numbers
+
+
+def test_categories_keep_their_trailing_zeros():
+    content = csv(SMALL.assign(dx=["714.3", "714.30", "250", "714.3"]))
+    with pytest.warns(pp.PairProbitWarning, match=r"'714.3', '714.30'.* C\(dx \* 1\)"):
+        assert read(content, "y ~ C(dx) | pair")["dx"].nunique() == 3
+    assert read(content, "y ~ C(dx * 1) | pair")["dx"].nunique() == 2
+    content = csv(SMALL.assign(dx=["2.50", "10.00", "2.50", "10.00"]))
+    assert read(content, "y ~ C(dx) | pair")["dx"].tolist() == [2.5, 10, 2.5, 10]
