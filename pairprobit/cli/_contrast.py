@@ -1,6 +1,5 @@
 """`pairprobit contrast`: the effect of a variable, between chosen values and at chosen places."""
 
-import csv
 from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
@@ -10,6 +9,7 @@ from ..effects.contrast_frames import ContrastFrame, notes_on
 from ..effects.contrasts import Contrasts, contrasts_of
 from ..exceptions import PairProbitError
 from ..plots.effect_curves import draw_contrasts
+from ..reading.options import split_at_commas
 from ._figures import save_figure
 from ._fit import fitted
 from ._output import CommandOutput, in_flags
@@ -25,8 +25,7 @@ def parse_at(flags: Sequence[str] | None) -> dict[Label, list[str]] | None:
     at: dict[Label, list[str]] = {}
     for flag in flags:
         name, equals, listed = flag.partition("=")
-        cells = next(csv.reader([" ".join(listed.splitlines())], skipinitialspace=True), [])
-        values = [cell.strip() for cell in cells]
+        values = split_at_commas(listed)
         if not (equals and name.strip() and values and all(values)):
             raise PairProbitError(
                 f"Cannot read --at {flag}. Write a column and its values, as in --at age=50,70, "

@@ -3,26 +3,24 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from copy import deepcopy
 from functools import partial
 from pathlib import Path
 from typing import cast
 
 import pandas as pd
 
-from .._common import collecting, warn
 from .._registry import ModelKeywords
 from ..data import sources
 from ..data.formula import parse, plain_column
 from ..data.rows import Roles
 from ..data.sample import Sample
-from ..exceptions import DataError, PairProbitError
+from ..exceptions import PairProbitError
 from ..inference.covariance import CovType
 from ..inference.estimate import FitOptions
 from ..reading import choices
 from ..reading.files import read_columns
 from ..reading.needs import Needs, Use, loosely
-from ..reading.options import ReadOptions, codes_by_column
+from ..reading.options import ReadOptions, codes_in_flags
 from ..reading.wide import checked_suffixes
 
 
@@ -63,6 +61,9 @@ def _needs(arguments: Namespace) -> Needs:
         use = needs.setdefault(arguments.subject, Use())
         use.optional = False
         use.identifies = True
+    elif arguments.wide is None:
+        # Such a column, as from MatchIt's get_matches(), shows whether subjects are repeated.
+        needs.incidental_id = "id"
     return needs
 
 
@@ -74,21 +75,10 @@ def _read_file(arguments: Namespace, needs: Needs) -> pd.DataFrame:
         arguments.decimal,
         arguments.encoding,
         arguments.sheet,
-        codes_by_column(arguments.missing),
+        codes_in_flags(arguments.missing or []),
         suffixes,
     )
-    if arguments.subject or arguments.wide is not None or "id" in map(loosely, needs):
-        return read_columns(raw, options, needs)
-    # A column of this name, as from MatchIt's get_matches(), shows whether subjects are repeated.
-    with_id = deepcopy(needs)
-    with_id["id"] = Use(identifies=True)
-    try:
-        with collecting() as cautions:
-            data = read_columns(raw, options, with_id)
-    except DataError:  # nobody asked for that column, so it must not be the cause
-        return read_columns(raw, options, needs)
-    warn(*cautions)
-    return data
+    return read_columns(raw, options, needs)
 
 
 def _with_outcome(formula: str, old: str, new: str) -> str:

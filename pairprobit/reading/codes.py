@@ -1,53 +1,130 @@
 """Codes that the user declares to stand for missing."""
 
+import re
+from collections import Counter
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
-from .._common import Label
-from .cells import ValueLabels
-from .needs import tidy
-from .numbers import number_with_either_mark
+from .._common import Label, warn
+from .._notes import Remedy, fill, for_shell
+from ..exceptions import DataError, PairProbitWarning
+from .cells import Cells
+from .needs import Use, loosely, tidy
+from .numbers import decimal_mark, number_with_either_mark, without_point
+from .options import Code
 
 Key = float | str
 
+_UNITS = (
+    "pair|set|match|strat|stratum|strata|subclass|fam|family|twin|twinpair|cluster|group|"
+    "household|hh|case|subj|subject|person|patient|participant|record|study|site"
+)
+# Such as "Record ID", "famid", "pair_no" and "matched_set", but not "lipid" or "family_income".
+_NAME_OF_IDS = re.compile(
+    rf"(.*_)?(id|({_UNITS})_?(id|no|nr|num|number)|pair|set|stratum|strata|family|cluster)"
+)
+_REACH = 5  # how far to each side of a code its neighbours are counted
 
-def as_key(value: Label) -> Key:
+
+def as_key(value: Label, mark: str = ".") -> Key:
     """What makes two cells the same: their number, or their text in any case."""
+    if isinstance(value, float):
+        return value
     text = tidy(value)
-    quantity = number_with_either_mark(text)
+    quantity = number_with_either_mark(text, mark)
     return text.casefold() if quantity is None else quantity
 
 
-def _among_ids(code: Key, ids: list[Key]) -> bool:
-    """Whether a number lies in the run of the other ids, as 9 does in 1 to 300."""
-    others = [key for key in ids if isinstance(key, float) and key != code and key >= 0]
-    if isinstance(code, str) or not others:
+def _decimal_mark(name: str, distinct: list[Label], file: Cells) -> str:
+    """The mark with which a column's numbers will be read."""
+    if file.decimal:
+        return file.decimal
+    with suppress(DataError):  # which is raised in its turn, unless the codes were its cause
+        texts = [(name, tidy(cell)) for cell in distinct if isinstance(cell, str)]
+        return decimal_mark(texts, file.sep) or "."
+    return "."
+
+
+def _holds_ids(name: str, cells: pd.Series, numbers: list[float], use: Use) -> bool:
+    """If the formula does not say: by its name, or because it numbers things from 0 or 1."""
+    if not use.unused:
+        return use.identifies
+    if _NAME_OF_IDS.fullmatch(loosely(name)):
+        return True
+    if len(numbers) < 20 or not use.may_identify(name, cells):
         return False
-    lowest = max(min(others) - 1, 0)
-    highest = max(others) + 1
-    return lowest <= code <= highest
+    is_dense = len(numbers) > 0.9 * max(numbers)
+    return is_dense and min(numbers) <= 1 and all(value.is_integer() for value in numbers)
+
+
+def _keeps_as_id(name: str, code: float, rows_of: Counter[float]) -> bool:
+    """Whether a code for every column is a real id here. If that is unsure, it is pointed out.
+
+    It surely is if it lies in a run of ids, as 9 does in 1 to 300, and has no more rows than
+    some other id. It is not if it lies beyond the ids, or if it has neither of those signs.
+    """
+    others = [key for key in rows_of if key != code]
+    if not others or not min(others) - 1 <= code <= max(others) + 1:
+        return False
+    neighbours = sum(abs(key - code) <= _REACH for key in others)
+    is_in_run = neighbours >= _REACH and min(others) < code < max(others)
+    has_usual_rows = rows_of[code] <= max(rows_of[key] for key in others)
+    if is_in_run != has_usual_rows:
+        shown = without_point(code)
+        remedy = Remedy(
+            f"missing={{{name!r}: {shown}}}", f"--missing {for_shell(f'{name}={shown}')}"
+        )
+        advice = fill("If it stands for missing there too, give {}.", remedy)
+        warn(PairProbitWarning(f"The code {shown} was kept in {name!r}, as a real id. ", advice))
+    return is_in_run or has_usual_rows
+
+
+def _real_ids(
+    name: str, cells: pd.Series, key_of: dict[Label, Key], codes: set[Key], use: Use
+) -> set[Key]:
+    """Those of the codes that are real ids in this column."""
+    ids = {cell: key for cell, key in key_of.items() if isinstance(key, float) and key >= 0}
+    present = sorted(key for key in set(ids.values()) if key in codes)
+    if not present or not _holds_ids(name, cells, list(ids.values()), use):
+        return set()
+    rows_of: Counter[float] = Counter()
+    counts = cells.value_counts().reindex(list(ids)).tolist()
+    for key, count in zip(ids.values(), counts, strict=True):
+        rows_of[key] += count
+    return {code for code in present if _keeps_as_id(name, code, rows_of)}
 
 
 def without_codes(
-    cells: pd.Series, general: list[str], own: list[str], labels: ValueLabels, is_id: bool
+    name: str, file: Cells, use: Use, general: list[Code], own: list[Code]
 ) -> pd.Series:
-    """The cells, with those emptied that hold a code or a value labelled as one.
+    """A column's cells, with those emptied that hold a code or a value labelled as one.
 
     The `general` codes were declared for every column, and the `own` ones for this.
     """
+    cells = file.columns[name]
     if not general and not own:
         return cells
     distinct = cells.dropna().unique()
-    if cells.dtype.kind in "iuf":  # a 32-bit 99.9 must equal the code 99.9, which it does as text
-        keys = np.asarray(distinct).astype(str).astype(float).tolist()
+    if cells.dtype.kind in "iuf":
+        mark = file.decimal or "."
+        numbers = np.asarray(distinct)
+        if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:
+            # A 32-bit 99.9 equals the code 99.9 only as text.
+            numbers = numbers.astype(str)
+        keys = numbers.astype(float).tolist()
     else:
-        keys = [as_key(cell) for cell in distinct]
+        mark = _decimal_mark(name, list(distinct), file)
+        keys = [as_key(cell, mark) for cell in distinct]
 
-    codes = {as_key(code) for code in general}
-    if is_id:
-        codes = {code for code in codes if not _among_ids(code, keys)}
-    codes.update(as_key(code) for code in own)
-    labelled_as_code = {value for value, label in labels.items() if as_key(label) in codes}
+    own_codes = {as_key(code, mark) for code in own}
+    codes = {as_key(code, mark) for code in general} - own_codes
+    if (use.identifies or use.unused) and not use.incidental and not codes.isdisjoint(keys):
+        codes -= _real_ids(name, cells, dict(zip(distinct, keys, strict=True)), codes, use)
+    codes |= own_codes
+    labels = file.value_labels.get(name, {})
+    labelled_as_code = {value for value, label in labels.items() if as_key(label, mark) in codes}
     to_empty = [
         cell
         for cell, key in zip(distinct, keys, strict=True)

@@ -19,7 +19,7 @@ from .cells import Cells
 from .codes import without_codes
 from .formats import identify
 from .needs import Needs, loosely
-from .options import CODES, Codes, ReadOptions, codes_by_column
+from .options import CODES, Code, Codes, ReadOptions, codes_by_column
 from .parquet import read_parquet
 from .spreadsheets import read_excel, read_opendocument
 from .spss_and_sas import read_sas, read_sas_transport, read_spss
@@ -80,7 +80,7 @@ def _without_declared_codes(cells: Cells, given: ReadOptions, needs: Needs) -> C
     for name in cells.columns:
         known += _names_of(name, given.wide)
     spellings = set(map(loosely, known))
-    own_codes: dict[str, list[str]] = {}
+    own_codes: dict[str, list[Code]] = {}
     for declared, codes in given.missing.items():
         if declared is None:
             continue
@@ -90,15 +90,11 @@ def _without_declared_codes(cells: Cells, given: ReadOptions, needs: Needs) -> C
         own_codes.setdefault(loosely(declared), []).extend(codes)
 
     columns = {}
-    for name, column in cells.columns.items():
+    general = given.missing.get(None, [])
+    for name in cells.columns:
         aliases = set(map(loosely, _names_of(name, given.wide)))
-        columns[name] = without_codes(
-            column,
-            general=given.missing.get(None, []),
-            own=[code for alias in aliases for code in own_codes.get(alias, [])],
-            labels=cells.value_labels.get(name, {}),
-            is_id=needs[name].may_identify(name, column),
-        )
+        own = [code for alias in aliases for code in own_codes.get(alias, [])]
+        columns[name] = without_codes(name, cells, needs[name], general, own)
     return replace(cells, columns=columns)
 
 
@@ -161,7 +157,7 @@ def read_study(
         Any other column becomes numbers if all its values are, and otherwise text.
     missing : code, list or dict, optional
         Values that stand for missing: in every column, as in ``[9, 999]``, or by column, as in
-        ``{"x": -8}``.
+        ``{"x": -8}``. Text is split at its commas unless it is in a list.
     wide : sequence of str, optional
         If the file has a row for each pair, the suffixes of each member's columns; see
         `wide_to_long`.

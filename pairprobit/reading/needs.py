@@ -85,6 +85,7 @@ class Use:
 
     optional: bool = True  # the name may be one of Python's and not a column
     unused: bool = False  # it was not asked for, so nothing is known of it
+    incidental: bool = False  # it is `Needs.incidental_id`
 
     # Its role
     identifies: bool = False  # it holds the ids of sets, clusters or subjects
@@ -155,9 +156,14 @@ class Needs(dict[str, Use]):
     """The columns, under the names that the user typed."""
 
     everything = False  # whether the file's other columns are wanted too
+    # A column of ids to read too, if the file has just one so named. It has no say in which sheet
+    # or header is read, and is never refused.
+    incidental_id: str | None = None
 
     def __missing__(self, name: str) -> Use:
         """The use of any other column of the file."""
+        if name == self.incidental_id:
+            return Use(identifies=True, incidental=True)
         return Use(unused=True)
 
     @classmethod
@@ -258,6 +264,10 @@ class Needs(dict[str, Use]):
                 names = [tidy(cell)[:60] for cell in header if tidy(cell)]
                 advice = spellings.for_column(name, names)
                 raise DataError(f"The file has no column {name!r}. ", advice, hint)
+        if self.incidental_id:
+            places = [j for j, cell in enumerate(header) if loosely(cell) == self.incidental_id]
+            if len(places) == 1 and places[0] not in positions.values():
+                positions[self.incidental_id] = places[0]
         return self._with_others(positions, header) if self.everything else positions
 
     def _with_others(self, needed: dict[str, int], header: Sequence[Label]) -> dict[str, int]:

@@ -1,7 +1,7 @@
 """Numbers as people write them, and which mark is the decimal."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._notes import fill
@@ -38,10 +38,10 @@ def number(text: str, mark: str) -> float | None:
     return float(ungrouped.replace(",", "."))
 
 
-def number_with_either_mark(text: str) -> float | None:
-    """The value with a decimal point, or failing that with a decimal comma."""
-    with_point = number(text, ".")
-    return number(text, ",") if with_point is None else with_point
+def number_with_either_mark(text: str, likelier: str = ".") -> float | None:
+    """The value with the likelier decimal mark, or failing that with the other."""
+    value = number(text, likelier)
+    return number(text, OTHER_MARK[likelier]) if value is None else value
 
 
 def without_point(value: Any) -> Any:
@@ -55,33 +55,46 @@ def usual_mark(sep: str | None) -> str:
     return "," if sep == ";" else "."
 
 
-def decimal_mark(texts: Iterable[tuple[str, str]], sep: str | None) -> str | None:
-    """The mark that these (column, cell) pairs show, or None if they hold no mark at all.
+def has_marks(texts: Iterable[str]) -> bool:
+    whole_text = "".join(texts)
+    return "." in whole_text or "," in whole_text
 
-    If every mark is as in 1,234, it is the decimal only if that is usual with the separator
-    `sep`, and the column has no whole numbers such as 950 to suggest thousands.
+
+def proven_mark(texts: Iterable[tuple[str, str]]) -> str | None:
+    """The mark that can only be the decimal in one of these (column, cell) pairs, as in 1,5.
+
+    It is None if there is no such cell, and an error if both marks have one.
     """
-    evidence: dict[str, str] = {}  # by mark, the first cell in which it can only be the decimal
-    ambiguous: dict[tuple[str, str], str] = {}  # by column and mark, a cell such as 1,234
-    columns_with_hundreds = set()
+    evidence: dict[str, str] = {}  # by mark, the first such cell
     for name, text in texts:
-        if AMBIGUOUS.fullmatch(text):
-            ambiguous[name, text[-4]] = text
-        elif _HUNDREDS.fullmatch(text):
-            columns_with_hundreds.add(name)
-        else:
-            for mark in ".,":
-                if mark in text and mark not in evidence and number(text, mark) is not None:
-                    evidence[mark] = f"{text!r} in column {name!r}"
-
+        for mark in ".,":
+            if mark not in text or mark in evidence or AMBIGUOUS.fullmatch(text):
+                continue
+            if number(text, mark) is not None:
+                evidence[mark] = f"{text!r} in column {name!r}"
     if len(evidence) > 1:
         raise DataError(
             f"The file mixes decimal points ({evidence['.']}) with decimal commas "
             f"({evidence[',']}). ",
             fill("Make them alike; {} will name the line to correct.", EITHER_DECIMAL),
         )
-    if evidence:
-        return next(iter(evidence))
+    return next(iter(evidence), None)
+
+
+def decimal_mark(texts: Sequence[tuple[str, str]], sep: str | None) -> str | None:
+    """The decimal mark of these (column, cell) pairs; None if no number among them has a mark.
+
+    If no cell proves it, marks such as that in 1,234 are decimals if the separator `sep` makes
+    that usual. It is an error if it does not, or if the same column has a whole number such as
+    950, which suggests thousands. But in a comma-separated file 1.234 is always a decimal.
+    """
+    proven = proven_mark(texts)
+    if proven:
+        return proven
+    ambiguous = {(name, text[-4]): text for name, text in texts if AMBIGUOUS.fullmatch(text)}
+    if not ambiguous:
+        return None
+    columns_with_hundreds = {name for name, text in texts if _HUNDREDS.fullmatch(text)}
     for (name, mark), text in ambiguous.items():
         is_usual = sep is not None and mark == usual_mark(sep)
         suggests_thousands = name in columns_with_hundreds and sep != ","
@@ -91,4 +104,4 @@ def decimal_mark(texts: Iterable[tuple[str, str]], sep: str | None) -> str | Non
                 "separator. Say which is the decimal mark with ",
                 EITHER_DECIMAL,
             )
-    return usual_mark(sep) if ambiguous else None
+    return usual_mark(sep)

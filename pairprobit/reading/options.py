@@ -1,8 +1,11 @@
 """What a user can settle about a file."""
 
+import csv
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
+
+import numpy as np
 
 from .._notes import Note, option
 
@@ -15,6 +18,7 @@ EITHER_DECIMAL = Note(option("decimal", "."), " or ", option("decimal", ","))
 
 Code = str | float
 Codes = Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]]
+CodesByColumn = dict[str | None, list[Code]]  # under None, those for every column
 
 
 @dataclass(frozen=True)
@@ -25,27 +29,50 @@ class ReadOptions:
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    missing: Mapping[str | None, list[str]] = field(default_factory=dict)  # None is every column
+    missing: CodesByColumn = field(default_factory=dict)
     wide: Sequence[str] = ()  # the suffixes of each member's columns
 
 
-def _as_texts(codes: Code | Iterable[Code]) -> list[str]:
-    if isinstance(codes, str) or not isinstance(codes, Iterable):
-        return [str(codes)]
-    return [str(code) for code in codes]
+def split_at_commas(text: str) -> list[str]:
+    """The values of a flag. One that holds a comma goes in double quotes, as in a CSV file."""
+    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
 
 
-def codes_by_column(missing: Codes | None) -> dict[str | None, list[str]]:
-    """From a dict by column, or from codes; text may be as the command takes it, like "x=-8,-9"."""
+def _as_code(value: object) -> Code:
+    """A number stays one, since as text its point might be taken to mark thousands."""
+    if isinstance(value, float | np.floating):
+        return float(str(value))  # so that a 32-bit 99.9 is 99.9
+    return str(value).strip()
+
+
+def codes_in_flags(flags: Iterable[str]) -> CodesByColumn:
+    """From texts such as "9,999" and "x=-8,-9", as --missing takes them."""
+    by_column: CodesByColumn = {}
+    for flag in flags:
+        name, _, listed = flag.rpartition("=")
+        by_column.setdefault(name.strip() or None, []).extend(filter(None, split_at_commas(listed)))
+    return by_column
+
+
+def _listed(codes: Code | Iterable[Code]) -> list[Code]:
+    """Text that stands alone is split at its commas, but an item of a list is one code."""
+    if isinstance(codes, str):
+        return [*filter(None, split_at_commas(codes))]
+    items = codes if isinstance(codes, Iterable) else [codes]
+    return [code for code in map(_as_code, items) if code != ""]
+
+
+def codes_by_column(missing: Codes | None) -> CodesByColumn:
+    """From `missing=`: a dict by column, or codes, among which "x=-8,-9" is as in --missing."""
     if missing is None:
         return {}
-    entries = missing if isinstance(missing, Mapping) else {None: missing}
-    by_column: dict[str | None, list[str]] = {}
-    for column, codes in entries.items():
-        for text in _as_texts(codes):
-            name = column
-            if name is None:
-                name, _, text = text.rpartition("=")
-            listed = [code.strip() for code in text.split(",") if code.strip()]
-            by_column.setdefault(name.strip() or None, []).extend(listed)
+    if isinstance(missing, str):
+        return codes_in_flags([missing])
+    if isinstance(missing, Mapping):
+        return {name or None: _listed(codes) for name, codes in missing.items()}
+    codes = _listed(missing)
+    flags = [code for code in codes if isinstance(code, str) and "=" in code]
+    by_column = codes_in_flags(flags)
+    by_column.setdefault(None, []).extend(code for code in codes if code not in flags)
     return by_column

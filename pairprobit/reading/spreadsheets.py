@@ -69,7 +69,7 @@ def _point_out_marks(
         ERROR_CELL: ("an error cell", CORRECT_IT),
         UNCALCULATED: ("a formula that was never calculated", RECALCULATE),
     }
-    declared = {code.upper() for codes in given.missing.values() for code in codes}
+    declared = {str(code).upper() for codes in given.missing.values() for code in codes}
     for name, cells in columns.items():
         for mark, (fault, remedy) in faults.items():
             is_marked = cells == mark
@@ -97,20 +97,21 @@ def _needed_cells(sheets: dict[str, Worksheet], given: ReadOptions, needs: Needs
     def place(index: int) -> str:
         return f"line {index + 1} of sheet {sheet_name!r}"
 
-    body = _body(sheet, headers[sheet_name], list(positions.values()))
+    wanted = [j for name, j in positions.items() if not needs[name].incidental]
+    body = _body(sheet, headers[sheet_name], wanted)
     last = body.tail(ROWS_EXAMINED)
     last_rows = last.to_numpy().tolist()
     footers = footer_length(last_rows, positions, needs, lambda i: place(last.index[i]))
     body = body.iloc[: len(body) - footers]
 
     columns = {name: body[j] for name, j in positions.items()}
-    used = {name: cells for name, cells in columns.items() if not needs[name].unused}
+    used = {name: cells for name, cells in columns.items() if name in needs}
     _point_out_doubtful_zeros(sheet, used or columns, place)
     if not used:
         _point_out_marks(columns, place, given)
     numbers_as_text = []
     for name, cells in columns.items():
-        if needs[name].id_only:
+        if needs[name].id_only and not needs[name].incidental:
             columns[name] = _ids_as_stored(cells)
         elif needs[name].as_number:
             numbers_as_text += [(name, cell.strip()) for cell in cells if isinstance(cell, str)]

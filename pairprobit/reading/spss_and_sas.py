@@ -145,7 +145,7 @@ def _check_short_ids(name: str, cells: pd.Series, length: int, use: Use) -> None
     A transport file's floats hold those below 2^(8·length − 8), but may be copies of the others;
     an odd id between the two limits shows that they are not.
     """
-    if cells.dtype.kind != "f" or length >= 8:
+    if cells.dtype.kind != "f" or length >= 8 or use.incidental:
         return
     if not (use.as_category or use.may_identify(name, cells)):
         return

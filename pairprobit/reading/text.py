@@ -4,11 +4,14 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from .._common import Array
 from .._notes import Note
 from ..exceptions import DataError
 from .cells import Cells
@@ -16,7 +19,7 @@ from .decoding import as_utf8
 from .delimited import Body, is_blank, records
 from .headers import HEADER_ROWS, ROWS_SEARCHED, has_letters, whole_header
 from .needs import Needs
-from .numbers import decimal_mark, usual_mark
+from .numbers import decimal_mark, has_marks, proven_mark, usual_mark
 from .options import ENCODING, SEP, ReadOptions
 
 _USUAL_SEPARATORS = ",;\t| "
@@ -205,6 +208,34 @@ def _kept_every_digit(ids: pd.Series) -> bool:
     return bool(((known % 1 == 0) & (known.abs() < 1e15)).all())
 
 
+def _has_hundreds(numbers: Array) -> bool:
+    return bool(((numbers >= 100) & (numbers < 1000) & (numbers == np.floor(numbers))).any())
+
+
+def _has_fractions(numbers: Array) -> bool:
+    return bool((numbers > np.floor(numbers)).any())
+
+
+def _bearing_on_mark(
+    frame: pd.DataFrame, columns: list[int], body: Body, parsed_mark: str
+) -> list[int]:
+    """Those of the columns whose text could show that `parsed_mark` is not surely the decimal.
+
+    To see the text of floats takes a second reading, so they are left out whenever they can be.
+    """
+    floats = [j for j in columns if frame[j].dtype.kind == "f"]
+    texts = [j for j in columns if frame[j].dtype.kind == "O"]
+    marked = [j for j in texts if has_marks(map(str, frame[j].unique().tolist()))]
+    if marked or parsed_mark != usual_mark(body.sep):
+        return marked + floats
+    if body.sep == "," or not any(_has_hundreds(frame[j].to_numpy()) for j in floats):
+        return []
+    has_fractions = any(_has_fractions(frame[j].to_numpy()) for j in floats)
+    digits = r"\d{3}" if has_fractions else "000"
+    may_be_thousands = re.search(rf"{re.escape(parsed_mark)}{digits}(?!\d)".encode(), body.raw)
+    return floats if may_be_thousands else []
+
+
 def _without_empty_rows(frame: pd.DataFrame) -> pd.DataFrame:
     starts_empty = frame[frame[0].isna()]
     is_empty = starts_empty.isna().all(axis=1)
@@ -225,8 +256,8 @@ def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
         for name, j in positions.items()
     }
     numeric = [name for name in positions if needs[name].as_number]
-    numeric_cells = ((name, text) for name in numeric for text in sampled[name])
-    decimal = given.decimal or decimal_mark(numeric_cells, body.sep)
+    numeric_cells = [(name, text) for name in numeric for text in sampled[name]]
+    decimal = given.decimal or proven_mark(numeric_cells)
 
     parsing = _Parsing.plan(body, sampled, positions, decimal, needs)
     parsed = {*parsing.numbers, *parsing.integers}
@@ -235,11 +266,27 @@ def read_text(raw: bytes, given: ReadOptions, needs: Needs) -> Cells:
         dtype={j: object for j in positions.values() if j not in parsed},
         decimal=parsing.decimal,
     )
+
+    as_text = cache(partial(body.parse, frame.shape[1], dtype=object))  # a second reading
     misparsed = {j for j in parsed if frame[j].dtype == object}
     misparsed |= {j for j in parsing.integers if not _kept_every_digit(frame[j])}
-    if misparsed:
-        as_text = body.parse(frame.shape[1], dtype=object)
-        frame[sorted(misparsed)] = as_text[sorted(misparsed)]
+    for name, j in positions.items():
+        if j in misparsed and needs[name].incidental:
+            frame[j] = pd.to_numeric(frame[j], errors="coerce")
+        elif j in misparsed:
+            frame[j] = as_text()[j]
+
+    if decimal is None:  # the first rows proved nothing, so the others count too
+        name_of = {positions[name]: name for name in numeric}
+        doubtful = _bearing_on_mark(frame, list(name_of), body, parsing.decimal)
+        written = {j: frame[j] if frame[j].dtype.kind == "O" else as_text()[j] for j in doubtful}
+        for j, cells in written.items():
+            distinct = cells.dropna().unique().tolist()
+            numeric_cells += [(name_of[j], text.strip()) for text in distinct]
+        decimal = decimal_mark(numeric_cells, body.sep)
+        if decimal not in (None, parsing.decimal):
+            for j, cells in written.items():
+                frame[j] = cells
 
     frame = _without_empty_rows(frame)
     columns = {name: frame[j] for name, j in positions.items()}

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -42,8 +43,10 @@ def interpret(cells: pd.Series, name: str, use: Use, file: Cells) -> Column:
     """A column's cells as a model takes them: numbers, categories or ids.
 
     Cells that do not suit the column's `use` raise a DataError that names the first of them. But
-    an unused column is never refused: its cells are then returned as they are.
+    a column that was not asked for is never refused: its cells are then returned as they are.
     """
+    if use.incidental:
+        return _without_strays(cells, name)
     if not use.compared_texts:
         if cells.dtype.kind in "iufMm":
             return as_column(cells, name)
@@ -57,6 +60,14 @@ def interpret(cells: pd.Series, name: str, use: Use, file: Cells) -> Column:
         if use.unused:
             return cells.to_numpy(object)
         raise
+
+
+def _without_strays(ids: pd.Series, name: str) -> Column:
+    """Ids that serve only for a warning. What would be refused in others is missing in these."""
+    if ids.dtype.kind == "O":
+        with suppress(TypeError):  # cells such as lists cannot be looked up
+            ids = ids.mask(ids.isin(list(MISSING | _PERHAPS_MISSING | _ERRORS)))
+    return as_column(ids, name)
 
 
 def _has_numeric_categories(cells: pd.Series) -> bool:
@@ -223,7 +234,7 @@ class _Column:
     def _decimal_mark(self, texts: list[str]) -> str:
         mark = self.file.decimal
         if mark is None and (self.use.as_number or self.use.unused):
-            mark = decimal_mark(((self.name, text) for text in texts), self.file.sep)
+            mark = decimal_mark([(self.name, text) for text in texts], self.file.sep)
         return mark or usual_mark(self.file.sep)
 
     def as_numbers_or_categories(self) -> Column:

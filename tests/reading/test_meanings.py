@@ -5,10 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from file_helpers import binary, csv, parsed, read
+from file_helpers import binary, csv, parsed, read, with_cell, workbook, written
 from helpers import fit
 
 import pairprobit as pp
+from pairprobit.reading.delimited import Body
 
 PLAIN = "y ~ treat | pair"
 WITH_X = "y ~ treat + x | pair"
@@ -167,6 +168,79 @@ def test_the_event_may_be_any_word(study, run, effect, events, others, typed):
     assert "--event VALUE" in run(content, formula=PLAIN)[2]
 
 
+# Codes for missing
+
+
+def test_a_code_in_a_list_is_one_code():
+    content = csv(SMALL.assign(x=["No", "No, not asked", "Yes", "No"]))
+    for missing in (["No, not asked"], {"x": ["No, not asked"]}, 'x=9,"No, not asked"'):
+        assert read(content, WITH_X, missing=missing)["x"].isna().tolist() == [0, 1, 0, 0]
+    content = csv(SMALL.assign(x=[9, 99, 99.9, 1.5]), sep=";", decimal=",")
+    assert read(content, WITH_X, missing={"x": ["99,9"]})["x"].isna().tolist() == [0, 0, 1, 0]
+    for missing in ("9,99", ["x=9,99"], {"x": "9,99"}):
+        assert read(content, WITH_X, missing=missing)["x"].isna().tolist() == [1, 1, 0, 0]
+
+
+@pytest.mark.parametrize("formula", [WITH_X, None])
+@pytest.mark.parametrize(
+    ("code", "row"), [(9999, 0), ("9.999", 0), (9.999, 1), ("9,999", 1), (1000, 2), ("99.9", 3)]
+)
+def test_codes_follow_the_decimal_mark(formula, code, row):
+    content = csv(SMALL.assign(x=["9.999", "9,999", "1.000", "99,9"]), sep=";") + "3;0;0;0,5\n"
+    with pytest.warns(pp.PairProbitWarning, match="read as thousands"):
+        x = read(content, formula, missing={"x": [code, 1]})["x"]
+    assert np.flatnonzero(x.isna()).tolist() == [row]
+
+
+@pytest.mark.parametrize("name", ["lipid", "covid", "setting", "family_income", "ascending"])
+def test_a_measurement_is_not_taken_for_ids(name):
+    values = np.arange(60, 160)
+    if name != "ascending":
+        values = np.random.default_rng(0).permutation(values)
+    frame = pd.DataFrame({"pair": np.arange(100) // 2, name: values})
+    assert read(csv(frame), missing=99)[name].isna().tolist() == (values == 99).tolist()
+
+
+def test_a_code_among_sparse_ids_is_never_kept_silently(study):
+    study["pair"] = study["pair"] * 37  # of which one is 999
+    with pytest.warns(pp.PairProbitWarning, match=r"999 .*'pair'.*missing=\{'pair': 999\}"):
+        assert read(csv(study), PLAIN, missing=999)["pair"].notna().all()
+    assert read(csv(study), PLAIN, missing={"pair": 999})["pair"].isna().sum() == 2
+    study.loc[[0, 100, 200], "pair"] = 999  # more rows than any pair has
+    assert read(csv(study), PLAIN, missing=999)["pair"].isna().sum() == 5
+
+
+def test_an_id_in_the_run_that_has_too_many_rows_is_pointed_out(study):
+    study.loc[[0, 100, 200], "pair"] = 99
+    with pytest.warns(pp.PairProbitWarning, match="99 .*'pair'"):
+        read(csv(study), PLAIN, missing=99)
+
+
+# The decimal mark
+
+
+@pytest.mark.parametrize("row", [3, 590])
+@pytest.mark.parametrize(
+    ("sep", "cell"),
+    [(";", "1,200"), (";", "2,000"), (";", "1.200"), ("\t", "1.200"), (",", "1,200")],
+)
+def test_an_ambiguous_number_is_refused_on_any_row(study, sep, cell, row):
+    content = csv(with_cell(study.assign(x=950), "x", cell, row), sep=sep)
+    with pytest.raises(pp.DataError, match="could be a decimal mark or a thousands"):
+        read(content, WITH_X)
+    decimal = "." if "," in cell else ","
+    assert read(content, WITH_X, decimal=decimal)["x"][row] in (1200, 2000)
+
+
+@pytest.mark.parametrize("row", [3, 590])
+@pytest.mark.parametrize("sep", [";", "\t", ","])
+@pytest.mark.parametrize(("evidence", "value"), [("0,5", 1.2), ("0.5", 1200)])
+def test_any_row_of_any_column_can_settle_the_mark(study, sep, row, evidence, value):
+    study = with_cell(with_cell(study.assign(x=950), "x", "1,200", 5), "w", evidence, row)
+    found = read(csv(study, sep=sep), "y ~ treat + x + w | pair")
+    assert (found["x"][5], found["w"][row]) == (value, 0.5)
+
+
 # Categories that are numbers
 
 
@@ -177,3 +251,33 @@ def test_categories_keep_their_trailing_zeros():
     assert read(content, "y ~ C(dx * 1) | pair")["dx"].nunique() == 2
     content = csv(SMALL.assign(dx=["2.50", "10.00", "2.50", "10.00"]))
     assert read(content, "y ~ C(dx) | pair")["dx"].tolist() == [2.5, 10, 2.5, 10]
+
+
+# A column `id` that the command was not asked for
+
+
+def test_an_id_column_does_not_choose_the_sheet(study, run):
+    status, _, err = run(workbook(One=study, Two=study.assign(id=study.index)))
+    assert status == 2 and "'One', 'Two' could all be meant" in err
+
+
+@pytest.mark.parametrize("kind", ["text", "workbook", "SPSS"])
+@pytest.mark.parametrize("row", [3, 590])
+def test_a_stray_id_neither_hides_repeats_nor_costs_a_reading(
+    run, monkeypatch, tmp_path, kind, row
+):
+    rng = np.random.default_rng(0)
+    who = np.column_stack([np.arange(300), rng.integers(300, 400, 300)]).ravel()
+    frame = pd.DataFrame({"pair": np.arange(600) // 2, "id": who, "treat": (who < 300) * 1})
+    frame = with_cell(frame.assign(y=rng.integers(0, 2, 400)[who]), "id", "?", row)
+    save = {
+        "text": lambda: csv(frame),
+        "workbook": lambda: workbook(Data=frame),
+        "SPSS": lambda: written(frame.astype({"id": str}), "write_sav", tmp_path),
+    }
+    readings = []
+    parse = Body.parse
+    monkeypatch.setattr(Body, "parse", lambda *a, **k: readings.append(1) or parse(*a, **k))
+    status, _, err = run(save[kind](), formula=PLAIN)
+    assert status == 0 and "--subject id" in err
+    assert len(readings) <= 1
