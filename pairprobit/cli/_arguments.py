@@ -25,8 +25,8 @@ def _study(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add("file", metavar="FILE", nargs=count, help=kinds)
     example = 'such as "y ~ treat + x | pair"; it is run as Python'
     add("formula", metavar="FORMULA", nargs=count, help=example)
-    designs = "case-control gives only odds ratios; a study that looks like one is pointed out"
-    add("--design", choices=["cohort", "case-control"], default="cohort", help=designs)
+    designs = "case-control gives only odds ratios (by default, the data are judged)"
+    add("--design", choices=["cohort", "case-control"], help=designs)
     add("--weights", metavar="COLUMN", help="how many times each pair is repeated")
     add("--alpha", type=float, default=0.05, help="one minus the intervals' level (default 0.05)")
     add = parser.add_argument_group("what the file's values mean").add_argument
@@ -149,13 +149,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--sample-weights", metavar="COLUMN", help="each pair's sampling weight")
     _results(table)
     _study(table, optional=True)
-    table.set_defaults(design=None)  # so that sets can be judged by their data
 
     describe = command("describe", "a paper's table: cases and controls, or a cohort by arm")
     _over(describe)
     _results(describe)
     _estimation(describe)
-    describe.set_defaults(design=None)  # so that it is judged by the data
 
     _planning(command("power", "a study's power, or the pairs or cases that it needs"))
 

@@ -27,10 +27,15 @@ _MODULES = {
     "example": "_examples",
     "reproduce": "_examples",
 }
+# The commands that take --model and --interval. Advice from any other sends the user to `fit`.
+_TAKE_MODELS = ("fit", "contrast")
 
 
 def _check_destinations(arguments: Namespace) -> None:
-    """Before any work, and so that the study's own file is never written over."""
+    """Refuse an --output or --plot of a kind that cannot be written, or that is the study's file.
+
+    This comes before any work, so that a long fit is not lost to a mistyped name.
+    """
     pages = (".html", ".htm") if arguments.command == "report" else export.KINDS
     figures = ".png", ".pdf", ".svg", ".eps", ".jpg", ".tiff"
     for flag, kinds in {"output": pages, "plot": figures}.items():
@@ -43,19 +48,26 @@ def _check_destinations(arguments: Namespace) -> None:
                 )
 
 
-def _output(module: ModuleType, arguments: Namespace, caught: list[Warning]) -> str:
+def _save_table(path: str, output: CommandOutput, messages: list[str]) -> None:
+    """Save the table with its notes, and with each warning that no note quotes already."""
+    if output.table is None:
+        return
+    unsaid = [message for message in messages if not any(message in note for note in output.notes)]
+    cautions = [f"Warning: {message}" for message in unsaid]
+    printed = [*output.printed, *cautions] if output.printed else []
+    export.save_table(path, output.title, output.table, [*output.notes, *cautions], printed)
+
+
+def _printed_text(module: ModuleType, arguments: Namespace, caught: list[Warning]) -> str:
     """Run the command, save its table if asked, and give what it prints."""
     _check_destinations(arguments)
-    outcome: CommandOutput = getattr(module, f"run_{arguments.command}")(arguments)
+    output: CommandOutput = getattr(module, f"run_{arguments.command}")(arguments)
     messages = list(dict.fromkeys(map(in_flags, caught)))
-    if outcome.table is not None and arguments.output:
-        unsaid = [f"Warning: {m}" for m in messages if not any(m in note for note in outcome.notes)]
-        notes = [*outcome.notes, *unsaid]
-        printed = [*outcome.printed, *unsaid] if outcome.printed else []
-        export.save_table(arguments.output, outcome.title, outcome.table, notes, printed)
+    if getattr(arguments, "output", None):
+        _save_table(arguments.output, output, messages)
     if getattr(arguments, "json", False):
-        return _json.dumps(arguments, {**outcome.content, "warnings": messages})
-    return outcome.text
+        return _json.dumps(arguments, {**output.content, "warnings": messages})
+    return output.text
 
 
 def run(arguments: Namespace) -> int:
@@ -66,9 +78,9 @@ def run(arguments: Namespace) -> int:
     with collecting() as caught, warnings.catch_warnings(record=True) as others:
         try:
             with stage(f"pairprobit {arguments.command}"):
-                output = _output(module, arguments, caught)
+                output = _printed_text(module, arguments, caught)
         except (PairProbitError, ImportError) as error:
-            problem = in_flags(error) if "model" in arguments else beyond_fit(error)
+            problem = in_flags(error) if arguments.command in _TAKE_MODELS else beyond_fit(error)
         except OSError as error:
             named = f"Cannot open {error.filename!r}: {error.strerror}."
             problem = named if error.filename else str(error)

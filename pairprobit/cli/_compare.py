@@ -3,30 +3,45 @@
 from argparse import Namespace
 from functools import partial
 
-from .._notes import beyond_fit
+from .._notes import Note, beyond_fit
+from ..data.sample import Sample
 from ..exceptions import PairProbitError
+from ..inference.estimate import FitOptions
 from ..plots.forests import forest
-from ..reporting.comparison import side_by_side
+from ..reporting.comparison import SideBySide, side_by_side
 from . import _json, _study
 from ._figures import save_figure
 from ._output import CommandOutput
 
 
+def _check_some_fitted(compared: SideBySide) -> None:
+    """If no estimator has an answer, give the reason of the logit, which every design has."""
+    if not compared.meanings():  # which has an entry for each row with an estimate
+        reasons = [note for row in compared.rows_of("logit") for note in row.notes]
+        raise PairProbitError(Note.joining(*reasons))
+
+
+def _cov_type(sample: Sample, options: FitOptions) -> str:
+    """The one asked for; but sampling weights and shared subjects always need the sandwich."""
+    needs_sandwich = sample.rows.sampling is not None or sample.rows.shares_subjects
+    is_clustered = options.cov_kwds is not None
+    return "HC0" if needs_sandwich and not is_clustered else options.cov_type
+
+
 def run_compare(arguments: Namespace) -> CommandOutput:
     options = _study.fit_options(arguments)
     alpha = arguments.alpha
-    read = _study.read(arguments)
-    compared = side_by_side(read, alpha, options, arguments.design, over=arguments.over)
+    study = _study.read(arguments)
+    design = study.design or "cohort"
+    compared = side_by_side(study.declared_sample, alpha, options, design, over=arguments.over)
+    _check_some_fitted(compared)
     table = compared.frame(beyond_fit)
-    if table["estimate"].isna().all():
-        raise PairProbitError(compared.rows_of("logit")[0].notes[0])
     if arguments.plot:
         save_figure(partial(forest, table), arguments.plot)
-    needs_sandwich = arguments.sample_weights or compared.sample.rows.shares_subjects
     meanings = compared.meanings()
     unfitted = dict.fromkeys(["variable", "compared", "where"], "")
     content = {
-        "cov_type": "HC0" if needs_sandwich and not arguments.cluster else options.cov_type,
+        "cov_type": _cov_type(compared.sample, options),
         "over": arguments.over,
         "estimators": {
             label: row | {"key": compared.rows[label].key} | meanings.get(label, unfitted)

@@ -14,6 +14,8 @@ from ._figures import save_figure
 from ._fit import fitted
 from ._output import CommandOutput, in_flags
 
+_UNCERTAINTY = ["std_err", "ci_lower", "ci_upper", "pvalue"]
+
 
 def parse_at(flags: Sequence[str] | None) -> dict[Label, list[str]] | None:
     """Each ``--at COLUMN=VALUE,VALUE`` as an entry of `at`. The values stay text.
@@ -37,7 +39,7 @@ def parse_at(flags: Sequence[str] | None) -> dict[Label, list[str]] | None:
 
 def _content(table: Contrasts, odds_ratios: bool) -> dict[str, object]:
     """For the JSON, in which estimates are always on the scale of the coefficients too."""
-    numbers = table.frame().iloc[:, -5:].to_dict("records")
+    numbers = table.frame()[["estimate", *_UNCERTAINTY]].to_dict("records")
     rows = []
     for row, own in zip(table.rows, numbers, strict=True):
         what = {
@@ -49,7 +51,7 @@ def _content(table: Contrasts, odds_ratios: bool) -> dict[str, object]:
         }
         rows.append(what | own)
     if odds_ratios:
-        ratios = table.frame(odds_ratios=True).iloc[:, -5:].to_dict("records")
+        ratios = table.frame(odds_ratios=True)[["odds_ratio", *_UNCERTAINTY]].to_dict("records")
         rows = [row | {"odds_ratios": own} for row, own in zip(rows, ratios, strict=True)]
     tests = [{"hypothesis": claim, **vars(test)} for claim, test in table.tests().items()]
     return {

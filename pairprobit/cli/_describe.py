@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 
-from ..data.groups import LARGEST_SET
 from ..reporting.study_tables import checked_description
 from . import _study
 from ._output import CommandOutput
@@ -10,13 +9,14 @@ from ._output import CommandOutput
 
 def run_describe(arguments: Namespace) -> CommandOutput:
     options = _study.fit_options(arguments)
-    sample = _study.read(arguments)(LARGEST_SET)
-    firth = True if arguments.firth else None
+    sample = _study.read(arguments).sample()
+    firth = True if arguments.firth else None  # None penalises only the fits that need it
     description = checked_description(
         sample, arguments.design, arguments.alpha, options, firth, arguments.over
     )
     table = description.frame()
     content = {
+        "firth": firth,
         "design": description.design,
         "title": description.title,
         "table": table.reset_index().to_dict("records"),

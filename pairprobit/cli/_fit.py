@@ -6,7 +6,7 @@ from typing import Any
 from .._common import warn
 from .._notes import option
 from .._registry import MODELS, estimator_named
-from ..data.groups import LARGEST_SET, PAIR
+from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..exceptions import PairProbitError
 from ..inference import intervals
@@ -31,7 +31,12 @@ def _own_keywords(arguments: Namespace, estimator: Estimator) -> dict[str, Any]:
 
 
 def _default_model(arguments: Namespace, sample: Sample, prefer_logit: bool) -> str:
-    """The conditional probit, unless only a logit will serve; for sets, if there are any."""
+    """The model to fit when --model is not given, under its name there.
+
+    That is the conditional probit, of pairs or of sets. The conditional logit takes its place if
+    odds ratios are wanted. For sets it also does under the flags that the set probit lacks, and
+    if members seem to have been chosen by their outcome.
+    """
     needs_logit = prefer_logit or arguments.odds_ratios or arguments.design == "case-control"
     if sample.groups.sizes.max() <= PAIR:
         return "logit" if needs_logit else "probit"
@@ -58,13 +63,13 @@ def fitted(arguments: Namespace, prefer_logit: bool = False) -> tuple[str, Estim
     options = _study.fit_options(arguments)
     name = arguments.model
     if name is None:
-        sample = _study.read(arguments)(largest=LARGEST_SET)
+        sample = _study.read(arguments).declared_sample()
         name = _default_model(arguments, sample, prefer_logit)
         estimator = _estimator(arguments, name, options)
     else:
         estimator = _estimator(arguments, name, options)
         conditional = Offer.WITHIN_GROUPS in estimator.offers
-        sample = _study.read(arguments)(largest=estimator.largest, conditional=conditional)
+        sample = _study.read(arguments).declared_sample(estimator.largest, conditional)
     keywords = _own_keywords(arguments, estimator)
     problem = estimator.pose(estimator.adapt(sample, **keywords))
     warn(*problem.spec.warnings)
@@ -79,7 +84,7 @@ def run_fit(arguments: Namespace) -> CommandOutput:
     odds_ratios = arguments.odds_ratios
     method = arguments.interval or intervals.default_method(estimate)
     table = intervals.table(estimate, alpha, method, odds_ratios)
-    summary = sheet.describe(estimate, alpha, odds_ratios).in_flags()
+    summary = sheet.describe(estimate, alpha, odds_ratios, method).in_flags()
     level = f"{method.title()} intervals, {100 * (1 - alpha):g}%"
 
     text = str(MatchedSummary(summary))
@@ -89,7 +94,7 @@ def run_fit(arguments: Namespace) -> CommandOutput:
     content = {
         "model": name,
         **_json.of_fit(estimate, alpha, method, table if odds_ratios else None),
-        "notes": [in_flags(note) for note in sheet.notes(estimate, alpha)],
+        "notes": [in_flags(note) for note in sheet.notes(estimate, alpha, method=method)],
     }
     spec = estimate.spec
     counts = spec.counts

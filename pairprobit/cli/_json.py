@@ -60,7 +60,7 @@ def of_fit(
         "cov_type": estimate.covariance.kind,
         "params": estimate.series(estimate.params).to_dict(),
         "bse": estimate.series(estimate.bse).to_dict(),
-        "pvalues": estimate.series(intervals.pvalues(estimate)).to_dict(),
+        "pvalues": estimate.series(intervals.pvalues(estimate, method)).to_dict(),
         "conf_int": limits.T.to_dict("list"),
         "interval": method,
         "sample": asdict(spec.counts),

@@ -23,12 +23,12 @@ def run_report(arguments: Namespace) -> CommandOutput:
     options = _study.fit_options(arguments)
     firth = _firth(arguments)
     at = parse_at(arguments.at)
-    read = _study.read(arguments)
+    study = _study.read(arguments)
     request = Request(
         alpha=arguments.alpha,
         options=options,
         firth=firth,
-        design=arguments.design,
+        design=arguments.design or "cohort",
         at=at,
         over=arguments.over,
         title=arguments.title,
@@ -37,6 +37,6 @@ def run_report(arguments: Namespace) -> CommandOutput:
         in_flags=True,
         reading_warnings=list(COLLECTED.get() or []),
     )
-    page = compose(read, request)
+    page = compose(study.declared_sample, request)
     page.save(arguments.output)
     return CommandOutput(f"{page.answer}\n\nThe report is in {arguments.output}.")

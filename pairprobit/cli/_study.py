@@ -2,26 +2,61 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
 import pandas as pd
 
+from .._common import warn
 from .._registry import ModelKeywords
 from ..data import sources
 from ..data.formula import parse, plain_column
+from ..data.groups import LARGEST_SET
 from ..data.rows import Roles
 from ..data.sample import Sample
-from ..exceptions import PairProbitError
+from ..exceptions import InferenceWarning, PairProbitError
 from ..inference.covariance import CovType
 from ..inference.estimate import FitOptions
+from ..inference.selection import StudyDesign, sampled_on_outcome
 from ..reading import choices
 from ..reading.files import read_columns
 from ..reading.needs import Needs, Use, loosely
 from ..reading.options import ReadOptions, codes_in_flags
 from ..reading.wide import checked_suffixes
+
+_TAKEN_AS_COHORT = (
+    "The study was taken as a cohort, as --design cohort asks, although it has too few concordant "
+    "pairs or sets to look like one. If members or sets were chosen by their outcome, only odds "
+    "ratios hold. If they were not, members are more unalike than a shared effect allows, and "
+    "what rests on one is doubtful."
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A file's columns, and what the formula and the flags say of them."""
+
+    formula: str
+    data: pd.DataFrame
+    roles: Roles
+    design: StudyDesign | None  # None unless --design was given
+
+    def sample(self, largest: int = LARGEST_SET, conditional: bool = True) -> Sample:
+        """The checked rows, for the tables, which are told the design themselves.
+
+        The arguments are those of `sources.from_formula`.
+        """
+        return sources.from_formula(self.formula, self.data, self.roles, {}, largest, conditional)
+
+    def declared_sample(self, largest: int = LARGEST_SET, conditional: bool = True) -> Sample:
+        """The same for the models: under --design cohort, it is a cohort however it looks."""
+        sample = self.sample(largest, conditional)
+        if self.design != "cohort" or not sampled_on_outcome(sample):
+            return sample
+        caution: Warning = InferenceWarning(_TAKEN_AS_COHORT)
+        warn(caution)  # for it bears on what is found without a fit too
+        return replace(sample, is_declared_cohort=True, warnings=(*sample.warnings, caution))
 
 
 def fit_options(arguments: Namespace) -> FitOptions:
@@ -38,16 +73,19 @@ def model_keywords(arguments: Namespace) -> dict[str, str]:
     return {name: column for name, column in given.items() if column is not None}
 
 
-def _marked(needs: Needs, code: str, flag: str, level: str | None) -> str:
-    """The column behind a factor, noted as having this level chosen."""
-    name = plain_column(code) or ""
-    if name in needs:
-        needs[name].chosen_level = level
+def _choose_level(needs: Needs, code: str, flag: str, level: str | None) -> str:
+    """Record the value that --event or --treated chose for a factor, and give its column.
+
+    The column is "" if the factor is an expression, for which no value can be chosen.
+    """
+    column = plain_column(code) or ""
+    if column in needs:
+        needs[column].chosen_level = level
     elif level is not None:
         raise PairProbitError(
             f"{flag} chooses a value of a plain column, which {code!r} is not. Leave one out."
         )
-    return name
+    return column
 
 
 def _needs(arguments: Namespace) -> Needs:
@@ -88,8 +126,8 @@ def _with_outcome(formula: str, old: str, new: str) -> str:
     return f"{new} {formula[tilde:]}"
 
 
-def read(arguments: Namespace) -> Callable[..., Sample]:
-    """The study, as `sources.from_formula` with all but its last two arguments given."""
+def read(arguments: Namespace) -> Study:
+    """Read the file's needed columns, and apply --event and --treated."""
     formula = arguments.formula
     parts = parse(formula)
     needs = _needs(arguments)
@@ -101,8 +139,8 @@ def read(arguments: Namespace) -> Callable[..., Sample]:
         treatment_code = f"Q({treatment!r})"
     else:
         treatment_code = treatment or ":".join(parts.terms[0])
-    outcome = _marked(needs, parts.outcome, "--event", arguments.event)
-    treated = _marked(needs, treatment_code, "--treated", arguments.treated)
+    outcome = _choose_level(needs, parts.outcome, "--event", arguments.event)
+    treated = _choose_level(needs, treatment_code, "--treated", arguments.treated)
     for name, use in needs.items():
         use.is_treatment = name == treated
 
@@ -118,4 +156,4 @@ def read(arguments: Namespace) -> Callable[..., Sample]:
         sample_weights=arguments.sample_weights,
         subject=arguments.subject,
     )
-    return partial(sources.from_formula, formula, data, roles, {})
+    return Study(formula, data, roles, arguments.design)

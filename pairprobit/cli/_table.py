@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from ..data import arrays
-from ..data.groups import LARGEST_SET, PAIR
+from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..effects.matched import MatchedTable, table_of_sets
 from ..effects.paired import PairedTable, table_of, tabulate
@@ -87,7 +87,11 @@ def _are_plain_pairs(sample: Sample, arguments: Namespace) -> bool:
 
 
 def run_table(arguments: Namespace) -> CommandOutput:
-    """In pairs with one treated member, --over changes nothing: all three targets are alike."""
+    """The paired table, from --counts or a file of plain pairs; otherwise the table of sets.
+
+    Only the second reads --over. With one treated member in each pair, the risks over all, the
+    treated and the untreated are the same.
+    """
     design: StudyDesign = arguments.design or "cohort"
     if design == "case-control" and arguments.over != "all":
         raise PairProbitError("A case-control study has no risks to average. Leave out --over.")
@@ -98,7 +102,7 @@ def run_table(arguments: Namespace) -> CommandOutput:
         raise PairProbitError(
             "Give either FILE and FORMULA, or --counts alone, as in --counts 17 12 2 2."
         )
-    sample = _study.read(arguments)(LARGEST_SET)
+    sample = _study.read(arguments).sample()
     if _are_plain_pairs(sample, arguments):
         return _of_pairs(table_of(sample, arguments.alpha, arguments.design))
     options = _study.fit_options(arguments)

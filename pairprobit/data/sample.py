@@ -71,6 +71,7 @@ class Sample:
     marks: dict[str, Array] = field(default_factory=dict)
     offset: Array | None = None  # added to each row's index
     warnings: tuple[Warning, ...] = ()  # about the values themselves
+    is_declared_cohort: bool = False  # so that it is taken as one, whatever its outcomes look like
 
     @property
     def groups(self) -> Groups:

@@ -173,6 +173,10 @@ class Estimator(Declaration, ABC):
             "case, its id may repeat across sites: write '| site:set'."
         ]
 
+    def interval_notes(self, estimate: Estimate, method: str) -> list[str]:
+        """Its remarks on a summary's intervals, which are of this method."""
+        return []
+
 
 def estimator_of(spec: Spec) -> Estimator:
     """The spec's estimator, with all its methods.

@@ -160,6 +160,8 @@ def sampling(sample: Sample) -> Sampling:
     concordant either way, as when a few outcomes are miscoded. Groups that were entered for having
     at least one positive lack only those with none.
     """
+    if sample.is_declared_cohort:
+        return "cohort"
     groups = _WholeGroups(sample)
     if not len(groups.sizes):
         return "cohort"

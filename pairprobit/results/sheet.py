@@ -87,7 +87,22 @@ def reliability(estimate: Estimate, alpha: float) -> list[Note]:
     return [Note("Warning: ", doubt) for doubt in estimator_of(estimate.spec).doubts(estimate)]
 
 
-def notes(estimate: Estimate, alpha: float, odds_ratios: bool = False) -> list[Note]:
+def _method_note(estimate: Estimate, method: intervals.Interval) -> list[str]:
+    """Where the intervals and p-values come from, if not from the ratio beside them."""
+    if method == "wald":
+        return []
+    source = "penalised likelihood" if estimate.options.firth else "profile likelihood"
+    if method == "exact":
+        source = "exact distribution"
+    return [f"Intervals and p-values come from the {source}, not from z."]
+
+
+def notes(
+    estimate: Estimate,
+    alpha: float,
+    odds_ratios: bool = False,
+    method: intervals.Interval | None = None,
+) -> list[Note]:
     """The paragraphs beneath a summary's table, other than its warnings."""
     estimator = estimator_of(estimate.spec)
     scale = estimator.scale
@@ -109,7 +124,9 @@ def notes(estimate: Estimate, alpha: float, odds_ratios: bool = False) -> list[N
         general.append("Sampling weights were used. The counts are of the sample, unweighted.")
     elif estimate.has_likelihood and estimate.covariance.robust and not estimate.is_pseudo:
         general.append("Likelihood-ratio p-values are not robust in this way.")
-    return list(map(Note, general + estimator.notes(estimate)))
+    method = method or intervals.default_method(estimate)
+    on_intervals = _method_note(estimate, method) + estimator.interval_notes(estimate, method)
+    return list(map(Note, general + estimator.notes(estimate) + on_intervals))
 
 
 def _made_concordant(estimate: Estimate) -> dict[str, str]:
@@ -168,12 +185,19 @@ def coefficient_table(
     return numbers.set_axis([head, "std err", ratio, f"P>|{ratio}|", *limits], axis=1)
 
 
-def describe(estimate: Estimate, alpha: float = 0.05, odds_ratios: bool = False) -> Sheet:
+def describe(
+    estimate: Estimate,
+    alpha: float = 0.05,
+    odds_ratios: bool = False,
+    method: intervals.Interval | None = None,
+) -> Sheet:
     """All that a fit's summary says, for `summary`, `summary2` and the command to lay out."""
-    table = intervals.table(estimate, alpha, odds_ratios=odds_ratios)
+    table = intervals.table(estimate, alpha, method, odds_ratios)
     table["ratio"] = estimate.series(intervals.wald_ratios(estimate))
     numbers = table[[table.columns[0], "std_err", "ratio", "pvalue", "ci_lower", "ci_upper"]]
     shown = coefficient_table(estimate, numbers, alpha, "odds ratio" if odds_ratios else "coef")
     warnings = [Note("Warning: ", warning) for warning in estimate.all_warnings]
     title = f"{estimate.spec.estimator.title} Results"
-    return Sheet(title, _facts(estimate), shown, warnings + notes(estimate, alpha, odds_ratios))
+    return Sheet(
+        title, _facts(estimate), shown, warnings + notes(estimate, alpha, odds_ratios, method)
+    )

@@ -11,11 +11,14 @@ import pandas as pd
 import pytest
 from file_helpers import FORMULA, assert_reports, csv, parsed
 from helpers import fit, table_data
+from scipy import stats
 
 import pairprobit as pp
 from pairprobit._registry import MODELS
 from pairprobit.cli import main
 from pairprobit.reporting import export
+
+PLAIN = "y ~ treat | pair"
 
 
 def test_standard_input(data, capsys, monkeypatch):
@@ -182,3 +185,68 @@ def test_a_case_control_table_of_counts_is_by_exposure(capsys):
 def test_two_columns_named_id_that_nobody_asked_for_do_no_harm(data, run):
     content = csv(pd.concat([data, data[["x", "y"]].set_axis(["id", "id"], axis=1)], axis=1))
     assert run(content) == run(csv(data))
+
+
+@pytest.mark.parametrize("method", ["exact", "profile"])
+def test_a_chosen_interval_brings_its_own_p_value_and_is_not_advised_again(run, method):
+    """Of the 14 discordant pairs, 12 are on one side."""
+    deviance = 2 * (12 * np.log(12 / 7) + 2 * np.log(2 / 7))
+    pvalue = {"exact": 2 * stats.binom.cdf(2, 14, 0.5), "profile": stats.chi2.sf(deviance, 1)}
+    study = csv(table_data(17, 12, 2, 2))
+    flags = "--model", "logit", "--interval", method
+    found = parsed(run(study, *flags, "--json", formula=PLAIN))
+    assert found["pvalues"]["treat"] == pytest.approx(pvalue[method])
+    out = run(study, *flags, formula=PLAIN)[1]
+    row = next(line for line in out.splitlines() if line.startswith("treat"))
+    shown = [pvalue[method], *found["conf_int"]["treat"]]
+    assert row.split()[-3:] == [f"{number:.3f}" for number in shown]
+    assert "--interval" not in out + "".join(found["notes"]) and "not from z" in out
+
+
+def test_wald_intervals_under_the_penalty_are_not_called_the_likelihoods(run):
+    out = run(csv(table_data(17, 12, 2, 2)), "--firth", "--interval", "wald", formula=PLAIN)[1]
+    out = " ".join(out.split())
+    assert "not from z" not in out and "--interval profile" in out and "--firth" not in out
+
+
+def unalike_cohort(size):
+    """One member of each set is treated and one is positive, as in a case-control study."""
+    place = np.tile(range(size), 90)
+    chances = [0.6, *[0.4 / (size - 1)] * (size - 1)]
+    positive = np.repeat(np.random.default_rng(1).choice(size, 90, p=chances), size)
+    frame = pd.DataFrame({"pair": np.repeat(range(90), size), "treat": place == 0})
+    return frame.assign(y=place == positive).astype(int)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_declared_cohort_is_taken_as_one_with_a_warning(run, tmp_path, size):
+    study = unalike_cohort(size)
+    risks = study.groupby("treat")["y"].mean()
+
+    def declared(command, *flags):
+        flags = "--design", "cohort", *flags
+        status, out, err = run(csv(study), *flags, formula=PLAIN, command=command)
+        assert status == 0 and err.count("as --design cohort asks") == 1
+        assert "use --design case-control" not in " ".join((out + err).split())
+        return out
+
+    assert json.loads(declared("fit", "--json"))["model"] == ("probit", "set-probit")[size - 2]
+    plain = json.loads(declared("compare", "--json"))["estimators"]["Plain ATE"]
+    assert plain["estimate"] == pytest.approx(risks[1] - risks[0])
+    page = tmp_path / "report.html"
+    assert "no risks" not in " ".join(declared("report", "--output", str(page)).split())
+    assert "as --design cohort asks" in page.read_text("utf-8")
+    judged = run(csv(study), "--output", str(page), formula=PLAIN, command="report")[1]
+    assert "no risks" in " ".join(judged.split())
+
+
+def test_declaring_an_ordinary_cohort_changes_nothing(data, run):
+    assert run(csv(data), "--design", "cohort") == run(csv(data))
+
+
+def test_describe_does_not_deny_a_penalty_that_it_chose(run):
+    flags = "--design", "case-control", "--json"
+    study = csv(table_data(3, 9, 0, 2))
+    found = json.loads(run(study, *flags, formula=PLAIN, command="describe")[1])
+    assert found["firth"] is None and "Firth" in "".join(found["notes"])
+    assert json.loads(run(study, *flags, "--firth", formula=PLAIN, command="describe")[1])["firth"]

@@ -9,7 +9,6 @@ from ..._notes import CHECK_OUTCOME, FIRTH, Note, interval
 from ...data.lags import lagged_outcomes
 from ...data.sample import Sample
 from ...exceptions import DataError
-from ...inference import intervals
 from ...inference.columns import choose_columns
 from ...inference.declaration import Offer
 from ...inference.estimate import Estimate
@@ -110,20 +109,20 @@ class Conditional(Estimator):
         one_sided = split is not None and min(split) < 5
         return few or one_sided
 
-    def notes(self, estimate: Estimate) -> list[str]:
-        notes = super().notes(estimate)
+    def interval_notes(self, estimate: Estimate, method: str) -> list[str]:
+        notes = []
         few = f"Too few discordant {self.unit}s for"
-        if intervals.wald_is_doubtful(estimate) and estimate.covariance.robust:
+        is_doubtful = method == "wald" and self.is_too_small_for_wald(estimate)
+        if is_doubtful and estimate.covariance.robust:
             notes.append(f"{few} these intervals to be reliable.")
-        elif intervals.wald_is_doubtful(estimate):
+        elif is_doubtful:
             use = Note(f"{few} Wald intervals to be reliable. Use ", interval("profile"))
+            advises_firth = Offer.FIRTH in self.offers and not estimate.options.firth
             if self.has_exact(estimate):
-                use = Note(use, ", ", interval("exact"))
-            if Offer.FIRTH in self.offers:
+                use = Note(use, ", " if advises_firth else " or ", interval("exact"))
+            if advises_firth:
                 use = Note(use, " or ", FIRTH)
             notes.append(Note(use, "."))
-        if intervals.default_method(estimate) == "profile":
-            notes.append("Intervals and p-values come from the penalised likelihood, not from z.")
         if separated := estimate.maximum.separated:
             notes.append(
                 f"The data are separated by {listing(separated)}: only the penalty keeps the "
