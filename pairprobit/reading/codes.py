@@ -106,7 +106,10 @@ def without_codes(
     cells = file.columns[name]
     if not general and not own:
         return cells
-    distinct = cells.dropna().unique()
+    try:
+        distinct = cells.dropna().unique()
+    except TypeError:  # cells such as lists, which are refused later if they are used
+        return cells
     if cells.dtype.kind in "iuf":
         mark = file.decimal or "."
         numbers = np.asarray(distinct)

@@ -62,6 +62,13 @@ def _constants_beside(node: ast.AST, parent: ast.AST | None) -> list[object]:
     return [item.value for item in [*siblings, *contents] if isinstance(item, ast.Constant)]
 
 
+def _names_a_code(call: ast.Call) -> bool:
+    """Whether C(x, Treatment(2)) or the like names a level by a number. 0 may just mean no."""
+    values = [node.value for node in ast.walk(call) if isinstance(node, ast.Constant)]
+    numbers = [value for value in values if type(value) in (int, float)]
+    return bool(numbers) and 0 not in numbers
+
+
 def _is_in_arithmetic(node: ast.AST, parents: dict[ast.AST, ast.AST]) -> bool:
     """Whether it is negated, added, raised to a power or divided by, at any depth.
 
@@ -126,6 +133,7 @@ class Use:
         parent = parents.get(node)
         if isinstance(parent, ast.Call) and column_name(parent.func) in ("C", "factor"):
             self.as_category = True
+            self.compared |= _names_a_code(parent)
             return
         while isinstance(parent, ast.Attribute):  # as in g.isin(["a", "b"])
             node = parent

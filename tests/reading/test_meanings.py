@@ -66,6 +66,11 @@ def test_every_comparison_is_with_the_stored_codes(study, run, effect, test):
     assert list(found["params"].values()) == effect
 
 
+def test_a_reference_is_named_by_its_stored_code(study, run, effect):
+    content = stata(study.assign(treat=study["treat"] + 1), treat={1: "No", 2: "Yes"})
+    assert estimates(run(content, "--json", formula="y ~ C(treat, Treatment(1)) | pair")) == effect
+
+
 @pytest.mark.parametrize(
     "terms",
     ["treat + I(treat * (x - 1) / 2)", "I(treat * x)", "I(~treat)", "x + offset(treat)"],
@@ -254,6 +259,11 @@ def test_categories_keep_their_trailing_zeros():
 
 
 # A column `id` that the command was not asked for
+
+
+def test_an_id_column_of_lists_does_no_harm(study, run, effect):
+    content = binary(study.assign(id=[[1]] * 600), "to_parquet")
+    assert estimates(run(content, "--json", "--missing", "9", formula=PLAIN)) == effect
 
 
 def test_an_id_column_does_not_choose_the_sheet(study, run):
