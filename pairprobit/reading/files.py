@@ -157,7 +157,8 @@ def read_study(
         Any other column becomes numbers if all its values are, and otherwise text.
     missing : code, list or dict, optional
         Values that stand for missing: in every column, as in ``[9, 999]``, or by column, as in
-        ``{"x": -8}``. Text is split at its commas unless it is in a list.
+        ``{"x": -8}``. Text is split at its commas, but for a phrase in a list, as in
+        ``["No, not asked"]``.
     wide : sequence of str, optional
         If the file has a row for each pair, the suffixes of each member's columns; see
         `wide_to_long`.

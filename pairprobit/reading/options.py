@@ -1,6 +1,7 @@
 """What a user can settle about a file."""
 
 import csv
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -55,12 +56,19 @@ def codes_in_flags(flags: Iterable[str]) -> CodesByColumn:
     return by_column
 
 
+def _is_phrase(text: str) -> bool:
+    """Whether its commas are punctuation, as in "No, not asked" but not "9, 99" or "dk,refused"."""
+    return re.search(r", +[^\W\d]", text) is not None
+
+
 def _listed(codes: Code | Iterable[Code]) -> list[Code]:
-    """Text that stands alone is split at its commas, but an item of a list is one code."""
+    """Text is split at its commas, but for a phrase in a list."""
     if isinstance(codes, str):
         return [*filter(None, split_at_commas(codes))]
-    items = codes if isinstance(codes, Iterable) else [codes]
-    return [code for code in map(_as_code, items) if code != ""]
+    listed: list[Code] = []
+    for code in map(_as_code, codes if isinstance(codes, Iterable) else [codes]):
+        listed += _listed(code) if isinstance(code, str) and not _is_phrase(code) else [code]
+    return listed
 
 
 def codes_by_column(missing: Codes | None) -> CodesByColumn:
@@ -71,8 +79,13 @@ def codes_by_column(missing: Codes | None) -> CodesByColumn:
         return codes_in_flags([missing])
     if isinstance(missing, Mapping):
         return {name or None: _listed(codes) for name, codes in missing.items()}
-    codes = _listed(missing)
-    flags = [code for code in codes if isinstance(code, str) and "=" in code]
+    flags = []
+    others = []
+    for code in missing if isinstance(missing, Iterable) else [missing]:
+        if isinstance(code, str) and "=" in code:
+            flags.append(code)
+        else:
+            others.append(code)
     by_column = codes_in_flags(flags)
-    by_column.setdefault(None, []).extend(code for code in codes if code not in flags)
+    by_column.setdefault(None, []).extend(_listed(others))
     return by_column

@@ -176,19 +176,21 @@ def test_the_event_may_be_any_word(study, run, effect, events, others, typed):
 # Codes for missing
 
 
-def test_a_code_in_a_list_is_one_code():
+def test_text_is_split_at_its_commas_but_for_a_phrase_in_a_list():
     content = csv(SMALL.assign(x=["No", "No, not asked", "Yes", "No"]))
     for missing in (["No, not asked"], {"x": ["No, not asked"]}, 'x=9,"No, not asked"'):
         assert read(content, WITH_X, missing=missing)["x"].isna().tolist() == [0, 1, 0, 0]
     content = csv(SMALL.assign(x=[9, 99, 99.9, 1.5]), sep=";", decimal=",")
-    assert read(content, WITH_X, missing={"x": ["99,9"]})["x"].isna().tolist() == [0, 0, 1, 0]
-    for missing in ("9,99", ["x=9,99"], {"x": "9,99"}):
+    assert read(content, WITH_X, missing={"x": [99.9]})["x"].isna().tolist() == [0, 0, 1, 0]
+    for missing in ("9,99", ["x=9,99"], {"x": "9,99"}, ["9,99"], {"x": ["9, 99"]}):
         assert read(content, WITH_X, missing=missing)["x"].isna().tolist() == [1, 1, 0, 0]
+    content = csv(SMALL.assign(x=["dk", "a", "refused", "b"]))
+    assert read(content, WITH_X, missing=["dk,refused"])["x"].isna().tolist() == [1, 0, 1, 0]
 
 
 @pytest.mark.parametrize("formula", [WITH_X, None])
 @pytest.mark.parametrize(
-    ("code", "row"), [(9999, 0), ("9.999", 0), (9.999, 1), ("9,999", 1), (1000, 2), ("99.9", 3)]
+    ("code", "row"), [(9999, 0), ("9.999", 0), (9.999, 1), ('"9,999"', 1), (1000, 2), ("99.9", 3)]
 )
 def test_codes_follow_the_decimal_mark(formula, code, row):
     content = csv(SMALL.assign(x=["9.999", "9,999", "1.000", "99,9"]), sep=";") + "3;0;0;0,5\n"
