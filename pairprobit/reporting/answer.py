@@ -89,7 +89,7 @@ def _subgroup_risks(risks: Risks, modifier: Variable, treated: str, untreated: s
 
 
 def _risks(findings: Findings, effect: MainEffect, risks: Risks) -> str:
-    treated, untreated = phrases.arms(effect.variable)
+    treated, untreated = phrases.in_arms(effect.variable, risks.arms)
     untreated = untreated.removesuffix(f" {effect.variable.label}")
     over = findings.request.over
     opening = "On average" if over == "all" else f"Averaged over {WHOM[over]},"

@@ -21,6 +21,7 @@ from ..exceptions import DataError
 from ..inference import intervals
 from ..inference.estimate import Estimate, FitOptions
 from . import study_layout as layout
+from .arms import against_untreated, arms_of
 from .study_fits import (
     Answer,
     Fitter,
@@ -344,7 +345,8 @@ def describe_case_control(
         entry = Entry(variable, described, missing, members.is_shared_in_sets(values))
         if entry.is_matched or len(variable.levels or []) == 1:
             return entry
-        choice = _in_users_unit(choose(source, variable.name, None, None, None))
+        usual = choose(source, variable.name, None, None, None)
+        choice = _in_users_unit(against_untreated(usual, arms_of(sample, variable)))
         is_near = values.levels is None and members.share_within_sets(values) < _NEARLY_MATCHED
         entry = replace(entry, choice=choice, is_nearly_matched=is_near)
         answer = adjusted_answer(choice, alpha) if adjusted else None

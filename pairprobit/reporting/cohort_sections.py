@@ -80,7 +80,7 @@ def _subgroup_table(findings: Findings, risks: Risks, arms: tuple[str, str]) -> 
 
 def absolute_risks(findings: Findings, effect: MainEffect, risks: Risks) -> list[Part]:
     unit = findings.unit
-    arms = phrases.arms(effect.variable)
+    arms = phrases.in_arms(effect.variable, risks.arms)
     table = risks.table
     rows = [
         [f"Risk {arms[0]}, %", _in_points(table, "risk_treated")],

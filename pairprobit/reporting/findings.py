@@ -106,7 +106,7 @@ def _refuse_idle_target(request: Request, taken: Sampling, effect: MainEffect | 
         reason = "this study seems to have been sampled on its outcome"
         if request.design == "case-control":
             reason = "this is a case-control study"
-    elif not effect.is_binary:
+    elif effect.arms is None:
         reason = "the treatment is not one of yes or no"
     else:
         return

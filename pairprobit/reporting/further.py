@@ -36,6 +36,7 @@ from ..inference.estimate import Estimate
 from ..inference.estimator import Estimator, estimator_of
 from ..inference.influence import influence
 from ..inference.selection import StudyDesign
+from .arms import Arms
 from .comparison_rows import Key, fit_for_comparison
 from .main_effect import Lack, MainEffect
 from .request import Request
@@ -57,17 +58,17 @@ def _in_pairs(sample: Sample) -> bool:
     return bool(sample.groups.sizes.max() <= PAIR)
 
 
-def _require_two_arms(effect: MainEffect) -> None:
+def _require_two_arms(effect: MainEffect) -> Arms:
     """Refuse what tables and risks have no room for."""
     sample = effect.fit.sample
     if sample.offset is not None:
         raise UnsupportedError("Only the fit itself can allow for the offset.")
-    if effect.is_binary:
-        return
+    if effect.arms is not None:
+        return effect.arms
     if len(effect.variable.levels or []) != 2:
         raise UnsupportedError(f"These need two arms, and {effect.variable.label} has more values.")
     label = effect.variable.label
-    if len(sample.design.treatment.factors) > 1:
+    if len(sample.design.treatment.factors) > 1 or sample.binary:
         raise UnsupportedError(f"The treatment is an interaction, and not {label} itself.")
     recode = Remedy("Code it as 0 and 1.", "Name the treated value with --treated.")
     raise UnsupportedError(f"The two values of {label} are not 0 and 1. ", recode)
@@ -83,7 +84,7 @@ def described(effect: MainEffect, design: StudyDesign, request: Request) -> Tabl
         raise UnsupportedError(f"It would have over {_MOST_DESCRIBED} rows.")
     return describe(
         fit.sample,
-        design if effect.is_binary else "case-control",
+        design if effect.arms else "case-control",
         alpha=request.alpha,
         options=request.options,
         firth=fit.options.firth,
@@ -117,6 +118,7 @@ def crude_table(
 class Risks:
     """Average risks with and without the treatment, and the bounds on their difference."""
 
+    arms: Arms
     table: pd.DataFrame  # as `treatment_effects` gives it
     method: str
     warnings: list[Warning]
@@ -126,7 +128,7 @@ class Risks:
 
 
 def risks(effect: MainEffect, request: Request) -> Risks:
-    _require_two_arms(effect)
+    arms = _require_two_arms(effect)
     fit = effect.fit
     modifiers = effect.table.modifiers
     modifier = None
@@ -141,7 +143,7 @@ def risks(effect: MainEffect, request: Request) -> Risks:
         bounds = average_effect_bounds(fit, request.alpha, over=request.over)
     except PairProbitError as error:
         bounds = Lack(Note(error))
-    return Risks(table, table.attrs["method"], warnings, bounds, modifier, subgroups)
+    return Risks(arms, table, table.attrs["method"], warnings, bounds, modifier, subgroups)
 
 
 def _names_subgroups(variable: Variable) -> bool:
@@ -244,8 +246,7 @@ def rivals(
     else:
         answers["probit"] = _rival_from(probit.fit, probit.rows, effect)
     fitters: dict[Key, Callable[[MainEffect, Request], Rival]] = {"heckman": _heckman}
-    is_one_effect = effect.is_binary and not effect.table.modifiers and len(effect.table.rows) == 1
-    is_one_effect = is_one_effect and effect.table.rows[0].value != effect.variable.reference
+    is_one_effect = effect.arms is not None and not effect.table.modifiers
     if is_one_effect and effect.covariates and _in_pairs(effect.fit.sample):
         fitters["ipw"] = _weighting
     for key, fitter in fitters.items():
@@ -378,6 +379,6 @@ def hidden_bias(effect: MainEffect, design: StudyDesign, request: Request) -> Hi
         if row.vector.any():
             e_values.append((row, e_value_of(*odds, rare=frequency.rare)))
     rosenbaum = None
-    if effect.is_binary and not effect.table.modifiers and not beyond_margins(fit):
+    if effect.arms and not effect.table.modifiers and not beyond_margins(fit):
         rosenbaum = rosenbaum_bounds(fit, alpha=request.alpha)
     return HiddenBias(rosenbaum, e_values, frequency)

@@ -24,6 +24,7 @@ from ..inference import intervals
 from ..inference.estimate import Estimate
 from ..inference.estimator import estimator_of
 from ..inference.records import HypothesisTest
+from .arms import Arms, against_untreated, arms_of
 from .request import Request
 from .shape import Turn, doubling_of, own_terms, straightness_of, trend_of, turn_of
 
@@ -112,6 +113,7 @@ class MainEffect:
 
     fits: Fits
     table: Contrasts
+    arms: Arms | None  # if the treatment is binary; the table is then treated against untreated
     unpenalised: Contrasts | None  # the same comparisons, if the fit is penalised and need not be
     ratios: list[ContrastRow]  # of odds ratios, between the groups of a categorical modifier
     overall: HypothesisTest | None  # that the variable has no effect; None if one row says so
@@ -150,17 +152,13 @@ class MainEffect:
         """Whether the data reject the shape that the formula imposes."""
         return self.straightness is not None and self.straightness < BENT
 
-    @property
-    def is_binary(self) -> bool:
-        """Whether the variable is the treatment's one column of zeros and ones."""
-        sample = self.fit.sample
-        is_the_term = sample.design.treatment.factors <= set(self.variable.codes)
-        return is_the_term and len(self.variable.levels or []) == 2 and sample.binary
 
-
-def _contrasts(fit: Estimate, request: Request) -> Contrasts:
-    """The main table, without the reference against itself, or rows that only repeat others."""
-    table = contrasts_of(fit, at=request.at, alpha=request.alpha)
+def _main_table(table: Contrasts, arms: Arms | None, request: Request) -> Contrasts:
+    """Against the untreated, without the reference against itself or rows that repeat others."""
+    fit = table.estimate
+    turned = against_untreated(table.choice, arms)
+    if turned is not table.choice:
+        table = replace(table, choice=turned).on(fit)
     if request.at and not any(row.vector.any() for row in table.rows):
         reference = table.variable.state(table.choice.reference)
         message = "{} compares {} only with itself, as that is the reference. Give another value."
@@ -181,8 +179,10 @@ def _contrasts(fit: Estimate, request: Request) -> Contrasts:
 def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
     """`sample` is as it was read, so its treatment is the term that was written first."""
     fit = fits.used
-    table = _contrasts(fit, request)
-    variable = table.variable
+    usual = contrasts_of(fit, at=request.at, alpha=request.alpha)
+    variable = usual.variable
+    arms = arms_of(fit.sample, variable)
+    table = _main_table(usual, arms, request)
     unpenalised = None
     if fits.plain is not None and fits.plain is not fit:
         unpenalised = table.on(fits.plain)
@@ -204,6 +204,7 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
     return MainEffect(
         fits=fits,
         table=table,
+        arms=arms,
         unpenalised=unpenalised,
         ratios=table.ratios() if has_groups else [],
         overall=None if says_all else overall_test(fit, variable.name),

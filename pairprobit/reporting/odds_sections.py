@@ -188,10 +188,9 @@ def _crude_effects(findings: Findings, crude: PairedTable | MatchedTable, odds_n
 def _coding(findings: Findings, role: str) -> list[str]:
     """Which members the table counts as treated or exposed, and whom it pools."""
     effect = findings.effect
-    if isinstance(effect, Lack):
+    if isinstance(effect, Lack) or effect.arms is None:
         return findings.sample.design.contrast_note()
-    variable = effect.variable
-    sentences = [f"{role.title()} means {variable.state(phrases.treated_level(variable))}."]
+    sentences = [f"{role.title()} means {effect.variable.state(effect.arms.treated)}."]
     if effect.table.modifiers:
         pooled = phrases.names(effect.table.modifiers)
         sentences.append(f"The table pools all values of {pooled}, and hides how they differ.")

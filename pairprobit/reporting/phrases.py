@@ -11,6 +11,7 @@ from ..data.sample import Sample
 from ..data.user_table import YES_NO
 from ..effects.contrast_variables import Variable, plain_words
 from ..effects.contrasts import ContrastRow, joined, place_text
+from .arms import Arms
 
 _DIGITS = 3
 # The usual names of a treatment that are not nouns, and their nouns.
@@ -214,17 +215,10 @@ def groups_compared(row: ContrastRow) -> str:
     return f"{place_text(row.where)} relative to {place_text(row.against or {})}"
 
 
-def treated_level(variable: Variable) -> object:
-    """Of a variable that has two."""
-    (treated,) = (level for level in variable.levels or [] if level != variable.reference)
-    return treated
-
-
-def arms(variable: Variable) -> tuple[str, str]:
+def in_arms(variable: Variable, arms: Arms) -> tuple[str, str]:
     """The treated and the untreated, as in "the risk is 30% with smoking and 20% without"."""
-    treated = treated_level(variable)
-    if not is_presence(variable, treated, variable.reference):
-        return f"with {variable.state(treated)}", f"with {variable.state(variable.reference)}"
+    if not is_presence(variable, arms.treated, arms.untreated):
+        return f"with {variable.state(arms.treated)}", f"with {variable.state(arms.untreated)}"
     if variable.label.lower() in _ADJECTIVES:
         return f"if {variable.label}", f"if not {variable.label}"
     return f"with {variable.label}", f"without {variable.label}"
