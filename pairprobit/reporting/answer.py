@@ -6,7 +6,6 @@ import pandas as pd
 
 from .._common import plural
 from .._notes import Note
-from ..data.targets import WHOM
 from ..effects.contrast_variables import Variable
 from ..effects.contrasts import joined
 from . import phrases
@@ -89,14 +88,12 @@ def _subgroup_risks(risks: Risks, modifier: Variable, treated: str, untreated: s
 
 
 def _risks(findings: Findings, effect: MainEffect, risks: Risks) -> str:
-    treated, untreated = phrases.in_arms(effect.variable, risks.arms)
-    untreated = untreated.removesuffix(f" {effect.variable.label}")
-    over = findings.request.over
-    opening = "On average" if over == "all" else f"Averaged over {WHOM[over]},"
+    treated, untreated = phrases.in_arms(effect.variable, risks.arms, briefly=True)
+    is_of_all = findings.request.over == "all"
+    opening = "On average" if is_of_all else f"Averaged over {risks.whom}"
     if risks.modifier is not None and len(risks.subgroups) > 1:
-        return (
-            f"{opening.rstrip(',')}, {_subgroup_risks(risks, risks.modifier, treated, untreated)}."
-        )
+        return f"{opening}, {_subgroup_risks(risks, risks.modifier, treated, untreated)}."
+    comma = "" if is_of_all else ","
     on, off = _both_risks(risks.table)
     estimate, _, lower, upper = risks.table.loc["ATE"]
     difference = phrases.points(estimate, lower, upper)
@@ -107,7 +104,7 @@ def _risks(findings: Findings, effect: MainEffect, risks: Risks) -> str:
         )
         interval += f"; or {wider} with nothing assumed of the {findings.unit}s' baseline risks"
     return (
-        f"{opening} the risk is {on} {treated} and {off} {untreated}, a difference of "
+        f"{opening}{comma} the risk is {on} {treated} and {off} {untreated}, a difference of "
         f"{difference[0]} percentage points ({interval})."
     )
 

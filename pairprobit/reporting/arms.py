@@ -13,9 +13,12 @@ import numpy as np
 
 from .._common import Label
 from ..data.sample import Sample
+from ..data.targets import WHOM, Over
 from ..effects.contrast_choices import Choice
 from ..effects.contrast_variables import Variable
 from .study_members import Members
+
+_NAMES_OF_TREATMENT = ("treat", "treated", "treatment")
 
 
 class Arms(NamedTuple):
@@ -40,6 +43,19 @@ def arms_of(sample: Sample, variable: Variable) -> Arms | None:
     if np.array_equal(is_treated, ~is_second):
         return Arms(treated=first, untreated=second)
     return None
+
+
+def need_no_names(variable: Variable, arms: Arms) -> bool:
+    """Whether "treated" and "untreated" say it all, as they do for treat = 1 and treat = 0."""
+    return variable.label.lower() in _NAMES_OF_TREATMENT and arms == (1, 0)
+
+
+def whom(over: Over, variable: Variable, arms: Arms | None) -> str:
+    """Those whom an average is over: "all members", or "the treated (smoker = 0)"."""
+    if over == "all" or arms is None or need_no_names(variable, arms):
+        return WHOM[over]
+    level = arms.treated if over == "treated" else arms.untreated
+    return f"{WHOM[over]} ({variable.state(level)})"
 
 
 def against_untreated(choice: Choice, arms: Arms | None) -> Choice:

@@ -48,6 +48,7 @@ class Entry:
     """What the table says of one variable."""
 
     variable: Variable
+    level_labels: dict[Value, str]  # empty for a number
     described: Section
     missing: Section
     is_matched: bool  # whether the members of every set share its value
@@ -55,6 +56,14 @@ class Entry:
     crude: Answer | None = None
     adjusted: Answer | None = None
     is_nearly_matched: bool = False
+
+    def row_label(self, choice: Choice, value: Value) -> str:
+        """Of the row that has this value's odds ratio."""
+        if choice.per is not None:
+            return "per unit" if choice.per == 1 else f"per {number_text(choice.per)} units"
+        if choice.shape == "levels":
+            return self.level_labels[value]
+        return f"at {self.variable.show(value)}"
 
     @property
     def modifiers(self) -> list[Variable]:
@@ -125,24 +134,18 @@ class Writer:
             return [_NOT_ESTIMABLE] * count
         return [self._ratio_text(comparison, answer.fit) for comparison in answer.comparisons]
 
-    def _row_label(self, choice: Choice, value: Value) -> str:
-        if choice.per is not None:
-            return "per unit" if choice.per == 1 else f"per {number_text(choice.per)} units"
-        label = layout.level_label(choice.effect.variable, value)
-        return label if choice.shape == "levels" else f"at {label}"
-
     def _comparison_rows(self, entry: Entry, choice: Choice) -> Section:
         """The described rows, and one for each value of a number that is compared."""
         section = {label: dict(cells) for label, cells in entry.described.items()}
         is_slope = choice.per is not None
         if choice.shape != "levels":
             values = choice.values if is_slope else sorted([choice.reference, *choice.values])
-            section |= {self._row_label(choice, value): {} for value in values}
+            section |= {entry.row_label(choice, value): {} for value in values}
         ratio_columns = list(map(self.ratio_column, self.kinds))
         for label in list(section)[1:]:  # a level that no complete row has will stay so
             section[label] |= dict.fromkeys(ratio_columns, _NOT_ESTIMABLE)
         if not is_slope:
-            reference = self._row_label(choice, choice.reference)
+            reference = entry.row_label(choice, choice.reference)
             section[reference] |= dict.fromkeys(ratio_columns, _REFERENCE)
         return section
 
@@ -153,8 +156,11 @@ class Writer:
         beneath: dict[str, Section] = {}
         texts = self._ratio_texts(entry.adjusted, len(values))
         for value, place, text in zip(values, places, texts, strict=True):
-            label = self._row_label(choice, value)
-            where = [replace(v, label=self.labels[v]).state(held) for v, held in place.items()]
+            label = entry.row_label(choice, value)
+            where = [
+                layout.distinct_state(replace(other, label=self.labels[other]), held)
+                for other, held in place.items()
+            ]
             section[label][column] = ""
             beneath.setdefault(label, {})[f"{label}, where {joined(where)}"] = {column: text}
         ordered: Section = {}
@@ -178,7 +184,7 @@ class Writer:
             if not own_terms(choice.effect):
                 texts = [NOTHING] * len(texts)
             for value, text in zip(choice.values, texts, strict=True):
-                section[self._row_label(choice, value)][self.ratio_column(kind)] = text
+                section[entry.row_label(choice, value)][self.ratio_column(kind)] = text
         return section | entry.missing
 
 
@@ -342,7 +348,8 @@ def describe_case_control(
         summaries = [side.summarise(values) for side in sides]
         described = layout.described(variable, values, sides, summaries)
         missing = layout.missing_row(values, sides, summaries)
-        entry = Entry(variable, described, missing, members.is_shared_in_sets(values))
+        level_labels = layout.level_labels(variable, values.levels or [])
+        entry = Entry(variable, level_labels, described, missing, members.is_shared_in_sets(values))
         if entry.is_matched or len(variable.levels or []) == 1:
             return entry
         usual = choose(source, variable.name, None, None, None)

@@ -10,7 +10,6 @@ import pandas as pd
 from .._common import plural
 from .._notes import Note, Remedy
 from ..bounds.verdicts import Verdict
-from ..data.targets import WHOM
 from ..effects.contrasts import ContrastRow
 from . import drawings, phrases
 from .comparison_rows import Key
@@ -93,10 +92,9 @@ def absolute_risks(findings: Findings, effect: MainEffect, risks: Risks) -> list
     ratio, _, lower, upper = table.loc["risk_ratio"]
     rows.append(["Risk ratio", phrases.with_interval(phrases.ratio(ratio, lower, upper))])
     rows += _number_needed(table)
-    whom = WHOM[findings.request.over]
     parts: list[Part] = [
         *_subgroup_table(findings, risks, arms),
-        table_of([f"Averaged over {whom}", f"Estimate ({findings.level} interval)"], rows),
+        table_of([f"Averaged over {risks.whom}", f"Estimate ({findings.level} interval)"], rows),
         *_risk_figure(findings, risks),
     ]
     notes = [risks.method]

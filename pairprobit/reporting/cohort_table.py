@@ -7,11 +7,12 @@ import numpy as np
 from .._common import Array, plural
 from .._notes import Note, fill, option
 from ..data.sample import Sample
-from ..data.targets import WHOM, Over, in_target
+from ..data.targets import Over, in_target
 from ..effects.contrast_variables import Variable, plain_words, variables_in, variables_of
 from ..exceptions import DataError, UnsupportedError
 from ..inference.estimate import Estimate
 from . import study_layout as layout
+from .arms import Arms, arms_of, need_no_names, whom
 from .study_fits import logit_for, unfitted
 from .study_layout import HEADING, Section, TableContents
 from .study_members import Members, Values
@@ -21,40 +22,46 @@ _PURPOSE = "A cohort's table, which is by arm,"
 _DIFFERENCE = "Standardised difference"
 
 
-def _arms(members: Members, treatment: list[Variable]) -> tuple[Array, list[str]]:
-    """Each member's arm (1, 0 or NaN), and what the treated and the untreated are called."""
+def _treated_in_fit(sample: Sample) -> Array:
     try:
-        treated = members.sample.treated(_PURPOSE)
+        return sample.treated(_PURPOSE)
     except UnsupportedError as refusal:
         other = fill(" For a table by outcome, use {}.", option("design", "case-control"))
         raise UnsupportedError(refusal, other) from None
-    arms = np.full(len(members.positions), np.nan)
-    arms[members.is_complete] = treated
-    names = ["Treated", "Untreated"]
-    variable, *others = treatment
-    if others or len(variable.levels or []) != 2 or treated.all() or not treated.any():
-        return arms, names
-    values = members.values(variable)
-    in_fit = values.numbers[members.is_complete]
-    for arm, place in enumerate([in_fit[treated.argmin()], in_fit[treated.argmax()]]):
-        arms[values.numbers == place] = arm
-        level = (values.levels or [])[int(place)]
-        if variable.is_condition or set(variable.levels or []) != {0, 1}:
-            names[1 - arm] = variable.state(level)
-        elif "treat" not in variable.label.lower():  # as `post` is not, in a trial of a drug
-            names[1 - arm] = f"{variable.label}: {variable.show(bool(level))}"
-    return arms, names
 
 
-def _sides(members: Members, arms: Array, names: list[str], over: Over) -> tuple[list[Side], Array]:
+def _arm_of_each(members: Members, variable: Variable, arms: Arms | None) -> Array:
+    """1, 0 or NaN. If the variable decides it, it is known even for a member whom no fit has."""
+    in_arm = np.full(len(members.positions), np.nan)
+    in_arm[members.is_complete] = _treated_in_fit(members.sample)
+    if arms is not None:
+        values = members.values(variable)
+        levels = values.levels or []
+        in_arm[values.numbers == levels.index(arms.treated)] = 1
+        in_arm[values.numbers == levels.index(arms.untreated)] = 0
+    return in_arm
+
+
+def _arm_names(variable: Variable, arms: Arms | None) -> list[str]:
+    """The headings of the treated and of the untreated."""
+    if arms is None or need_no_names(variable, arms):
+        return ["Treated", "Untreated"]
+    if variable.is_condition or set(arms) != {0, 1}:
+        return [variable.state(level) for level in arms]
+    return [f"{variable.label}: {variable.show(bool(level))}" for level in arms]
+
+
+def _sides(
+    members: Members, arm_of_each: Array, names: list[str], over: Over
+) -> tuple[list[Side], Array]:
     """The two arms, and which sets have both.
 
     Within a set, each arm's weights add up to the set's number of members in the target.
     """
-    in_arms = [arms == 1, arms == 0]
+    in_arms = [arm_of_each == 1, arm_of_each == 0]
     arm_sizes = [members.set_totals(in_arm) for in_arm in in_arms]
     has_both = (arm_sizes[0] > 0) & (arm_sizes[1] > 0)
-    targets = members.set_totals(in_target(in_arms[0], over) & ~np.isnan(arms))
+    targets = members.set_totals(in_target(in_arms[0], over) & ~np.isnan(arm_of_each))
     sides = []
     for name, in_arm, sizes in zip(names, in_arms, arm_sizes, strict=True):
         weights = members.weights * (targets / np.maximum(sizes, 1))[members.groups]
@@ -70,11 +77,12 @@ def _covariate(variable: Variable, values: Values, sides: list[Side]) -> Section
         section[HEADING][_DIFFERENCE] = difference_in_means(treated, untreated)
     else:
         differences = differences_in_shares(treated, untreated, len(values.levels))
-        rows = list(zip(values.levels, differences, strict=True))
+        labels = layout.level_labels(variable, values.levels).values()
+        rows = list(zip(labels, differences, strict=True))
         if len(rows) == 2:
             del rows[0]  # whose difference only mirrors the other's
-        for level, difference in rows:
-            section[layout.level_label(variable, level)][_DIFFERENCE] = difference
+        for label, difference in rows:
+            section[label][_DIFFERENCE] = difference
     return section | layout.missing_row(values, sides, summaries)
 
 
@@ -92,14 +100,14 @@ def _outcome_label(sample: Sample) -> str:
     )
 
 
-def _weights_note(sample: Sample, sides: list[Side], over: Over, unit: str) -> str:
+def _weights_note(sample: Sample, sides: list[Side], over: Over, target: str, unit: str) -> str:
     if not any(side.is_weighted for side in sides):
         return ""
     sampled = "" if sample.rows.sampling is None else ", times its sampling weight"
-    whom = "members" if over == "all" else f"{over} members"
+    counted = "members" if over == "all" else f"{over} members"
     return (
-        f"Counts are not weighted. All else is weighted to describe {WHOM[over]}: in both arms, a "
-        f"{unit} counts as its number of {whom}{sampled}."
+        f"Counts are not weighted. All else is weighted to describe {target}: in both arms, a "
+        f"{unit} counts as its number of {counted}{sampled}."
     )
 
 
@@ -109,8 +117,10 @@ def describe_cohort(sample: Sample, over: Over, fit: Estimate | None = None) -> 
     members = Members.of(sample)
     unit = logit_for(sample).unit
     treatment = variables_in(source, sample.design.treatment.factors)
-    arms, names = _arms(members, treatment)
-    sides, has_both = _sides(members, arms, names, over)
+    first, *others = treatment
+    arms = None if others else arms_of(sample, first)
+    arm_of_each = _arm_of_each(members, first, arms)
+    sides, has_both = _sides(members, arm_of_each, _arm_names(first, arms), over)
     if not has_both.any():
         raise DataError(
             f"{_PURPOSE} needs {unit}s with a treated and an untreated member, and there are none. "
@@ -124,7 +134,7 @@ def describe_cohort(sample: Sample, over: Over, fit: Estimate | None = None) -> 
     sections[f"Outcome: {_outcome_label(sample)}"] = _outcome(members, sides)
 
     set_counts = sample.rows.weights
-    without_arm = np.isnan(arms) & has_both[members.groups]
+    without_arm = np.isnan(arm_of_each) & has_both[members.groups]
     left_out = {
         "without both arms": plural(set_counts[~has_both].sum(), unit),
         "whose treatment is missing": plural(members.copies[without_arm].sum(), "member"),
@@ -133,7 +143,7 @@ def describe_cohort(sample: Sample, over: Over, fit: Estimate | None = None) -> 
     notes = [
         Note.joining(
             layout.values_note([*treatment, *covariates], sections),
-            _weights_note(sample, sides, over, unit),
+            _weights_note(sample, sides, over, whom(over, first, arms), unit),
         ),
         Note.joining(
             f"The table describes {plural(set_counts[has_both].sum(), f'matched {unit}')}.",

@@ -36,7 +36,7 @@ from ..inference.estimate import Estimate
 from ..inference.estimator import Estimator, estimator_of
 from ..inference.influence import influence
 from ..inference.selection import StudyDesign
-from .arms import Arms
+from .arms import Arms, whom
 from .comparison_rows import Key, fit_for_comparison
 from .main_effect import Lack, MainEffect
 from .request import Request
@@ -119,6 +119,7 @@ class Risks:
     """Average risks with and without the treatment, and the bounds on their difference."""
 
     arms: Arms
+    whom: str  # those whom the averages are over
     table: pd.DataFrame  # as `treatment_effects` gives it
     method: str
     warnings: list[Warning]
@@ -143,7 +144,8 @@ def risks(effect: MainEffect, request: Request) -> Risks:
         bounds = average_effect_bounds(fit, request.alpha, over=request.over)
     except PairProbitError as error:
         bounds = Lack(Note(error))
-    return Risks(arms, table, table.attrs["method"], warnings, bounds, modifier, subgroups)
+    target = whom(request.over, effect.variable, arms)
+    return Risks(arms, target, table, table.attrs["method"], warnings, bounds, modifier, subgroups)
 
 
 def _names_subgroups(variable: Variable) -> bool:

@@ -8,7 +8,6 @@ from importlib.metadata import version
 
 from .. import __version__
 from .._common import plural
-from ..data.targets import WHOM
 from ..effects.contrasts import joined
 from ..effects.paired import PairedTable
 from ..inference.requirements import beyond_table
@@ -121,7 +120,7 @@ def _risks(findings: Findings) -> Iterator[str]:
     if isinstance(risks, Lack):
         return
     yield risks.method
-    yield f"Risks were averaged over {WHOM[findings.request.over]}."
+    yield f"Risks were averaged over {risks.whom}."
     if not isinstance(risks.bounds, Lack):
         yield (
             f"Their difference was also bounded under any {findings.unit} effect, with an interval "

@@ -215,10 +215,14 @@ def groups_compared(row: ContrastRow) -> str:
     return f"{place_text(row.where)} relative to {place_text(row.against or {})}"
 
 
-def in_arms(variable: Variable, arms: Arms) -> tuple[str, str]:
-    """The treated and the untreated, as in "the risk is 30% with smoking and 20% without"."""
+def in_arms(variable: Variable, arms: Arms, briefly: bool = False) -> tuple[str, str]:
+    """The treated and the untreated: "with smoking" and "without smoking".
+
+    With `briefly`, the second leans on the first, as in "30% with smoking and 20% without".
+    """
     if not is_presence(variable, arms.treated, arms.untreated):
         return f"with {variable.state(arms.treated)}", f"with {variable.state(arms.untreated)}"
+    again = "" if briefly else f" {variable.label}"
     if variable.label.lower() in _ADJECTIVES:
-        return f"if {variable.label}", f"if not {variable.label}"
-    return f"with {variable.label}", f"without {variable.label}"
+        return f"if {variable.label}", f"if not{again}"
+    return f"with {variable.label}", f"without{again}"

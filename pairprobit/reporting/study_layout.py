@@ -9,7 +9,7 @@ from os import PathLike
 
 import pandas as pd
 
-from .._common import plural
+from .._common import Label, plural
 from .._frames import NotedFrame
 from .._typeset.grid import Block, Grid
 from ..data.sample import Sample
@@ -138,12 +138,30 @@ def labels_of_variables(sample: Sample, variables: Sequence[Variable]) -> dict[V
     return {v: label if uses[label] == 1 else f"{label} ({v.name})" for v, label in labels.items()}
 
 
-def level_label(variable: Variable, level: object) -> str:
-    """A level's row, which cannot be taken for a heading or for the count of missing values."""
+def _level_label(variable: Variable, level: Label) -> str:
     text = variable.show(level)
     if not text.strip():
         return "(blank)"
-    return "Missing (as coded)" if text == MISSING else text
+    return f"{text} (as coded)" if text in (MISSING, NOT_FITTED) else text
+
+
+def level_labels(variable: Variable, levels: Sequence[Label]) -> dict[Label, str]:
+    """Each level's row, which cannot be taken for a heading, another level or the missing values.
+
+    If two would read alike, as 0.3 and 0.1 + 0.2 do, all are written exactly.
+    """
+    labels = {level: _level_label(variable, level) for level in levels}
+    if len(set(labels.values())) == len(labels):
+        return labels
+    return {level: repr(level) for level in levels}
+
+
+def distinct_state(variable: Variable, value: Label) -> str:
+    """`variable.state`, with the value written exactly if two levels would read alike."""
+    levels = variable.levels or []
+    if len(set(map(variable.show, levels))) == len(levels):
+        return variable.state(value)
+    return f"{variable.label} = {value!r}"
 
 
 def _by_side(sides: Sequence[Side], cells: Sequence[str]) -> Cells:
@@ -158,8 +176,9 @@ def described(
         return {HEADING: _by_side(sides, quartile_cells(summaries))}
     section: Section = {HEADING: {}}
     columns = [summary.level_cells(len(values.levels)) for summary in summaries]
-    for level, *cells in zip(values.levels, *columns, strict=True):
-        section[level_label(variable, level)] = _by_side(sides, cells)
+    labels = level_labels(variable, values.levels).values()
+    for label, *cells in zip(labels, *columns, strict=True):
+        section[label] = _by_side(sides, cells)
     return section
 
 

@@ -65,3 +65,36 @@ def test_a_treatment_of_two_columns_gives_neither_its_risks(pairs):
     report = pp.report("y ~ I(treat * more) + treat + more | pair", pairs)
     assert "the risk is" not in answer(report) and "Treated means" not in prose(report)
     assert "The treatment is an interaction, and not treat itself." in prose(report)
+
+
+@pytest.mark.parametrize(
+    ("term", "first", "second"),
+    [
+        ("treat", "Treated", "Untreated"),
+        ("untreated", "untreated: yes", "untreated: no"),
+        (TURNED, "treat: no", "treat: yes"),
+        (FLIPS[0], "treat: no", "treat: yes"),
+        ("I(2 - code)", "code = 1", "code = 2"),
+    ],
+)
+def test_a_cohorts_columns_are_headed_by_who_is_in_them(pairs, term, first, second):
+    table = pp.study_table(f"y ~ {term} | pair", pairs.assign(untreated=1 - pairs["treat"]))
+    outcomes = table.loc["Outcome: y", ""]
+    assert outcomes.index.tolist() == [f"{first} (n = 200)", f"{second} (n = 200)"]
+    had_the_treatment = first in ("Treated", "code = 1")
+    assert outcomes.iloc[0] == ("130 (65.0)" if had_the_treatment else "70 (35.0)")
+
+
+@pytest.mark.parametrize(("over", "level"), [("treated", 0), ("untreated", 1)])
+def test_an_average_over_one_arm_says_which_that_is(over, level):
+    report = pp.report(f"y ~ {TURNED} | pair", sets([2, 3, 4] * 30, 1, 1), over=over)
+    whom = f"the {over} (treat = {level})"
+    assert f"Averaged over {whom}, the risk" in answer(report)
+    for heading in ("Absolute risks", "The study table", "Methods"):
+        assert whom in section(report, heading)
+
+
+def test_a_level_that_ends_in_the_variables_name_is_named_in_full(pairs):
+    pairs["drug"] = np.where(pairs["treat"], "trial drug", "old drug")
+    said = answer(pp.report("y ~ drug | pair", pairs))
+    assert "65.0% with drug = trial drug and 35.0% with drug = old drug, a difference" in said

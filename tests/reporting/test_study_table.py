@@ -218,6 +218,26 @@ def test_a_cohorts_arms_have_their_names_and_their_incomplete_members(study):
     assert list(by_condition.columns[:2]) == ["arm = drug (n = 300)", "arm ≠ drug (n = 300)"]
 
 
+@pytest.mark.parametrize("design", ["case-control", "cohort"])
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["a", "", " "],
+        [0.1, 0.3, 0.1 + 0.2],
+        ["a", True, "yes"],
+        ["Missing, or in no fit", "Missing", "Missing (as coded)"],
+    ],
+)
+def test_levels_that_read_alike_keep_their_own_rows(study, design, levels):
+    codes = study["g"].map({"a": 0, "b": 1, "c": 2})
+    alike = study.assign(g=pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object)))
+    table, expected = (
+        pp.study_table("y ~ treat * C(g) | pair", data, design=design) for data in (alike, study)
+    )
+    assert table.to_numpy().tolist() == expected.to_numpy().tolist()
+    assert "among those with a value" not in notes(table)
+
+
 def test_a_keyword_with_no_bearing_is_refused(study, cases):
     for options in ({"firth": True}, {"alpha": 0.1}, {"cov_type": "HC0"}, {"offset": "x"}):
         with pytest.raises(pp.UnsupportedError, match="design='case-control'"):
