@@ -18,7 +18,16 @@ from ..inference import profile as profiles
 from ..inference.declaration import Offer
 from ..inference.estimate import Estimate, Fitted, estimate_of
 from ..inference.requirements import require
-from .style import BLUE, GUIDE, ORANGE, label_rows, labelled_axes, plain_text, say_contrast
+from .style import (
+    BLUE,
+    GUIDE,
+    ORANGE,
+    label_rows,
+    labelled_axes,
+    level_text,
+    plain_text,
+    say_contrast,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +81,7 @@ def profile(
         ax.plot(grid, parabola, ":", color=ORANGE, label="Wald")
     cutoff = special.chdtri(1, alpha)
     ends = np.clip([lower, upper], grid[0], grid[-1])
-    label = f"{100 * (1 - alpha):g}% interval: {lower:.3g} to {upper:.3g}"
+    label = f"{level_text(alpha)} interval: {lower:.3g} to {upper:.3g}"
     ax.plot(ends, [cutoff, cutoff], "k|-", linewidth=1, label=label)
     ax.set_ylim(0, 1.15 * max(deviance.max(), 1.5 * cutoff))
     ax.legend(frameon=False, loc="upper center")

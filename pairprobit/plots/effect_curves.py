@@ -21,6 +21,7 @@ from .style import (
     draw_intervals,
     label_ratios,
     labelled_axes,
+    level_text,
     plain_text,
     say_contrast,
     wrapped,
@@ -40,7 +41,7 @@ def _scaled(values: Array | list[float], odds_ratios: bool) -> Array:
 
 def _scale_label(table: Contrasts, odds_ratios: bool) -> str:
     scale = "Odds ratio" if odds_ratios else table.estimate.spec.estimator.scale_label
-    return f"{scale}, with {100 * (1 - table.alpha):g}% interval"
+    return f"{scale}, with {level_text(table.alpha)} interval"
 
 
 def _vertical_range(curve: Curve) -> tuple[float, float]:

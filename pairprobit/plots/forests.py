@@ -14,7 +14,7 @@ from ..exceptions import PairProbitError
 from ..inference import intervals
 from ..inference.declaration import Offer
 from ..inference.estimate import Estimate, Fitted, estimate_of
-from .style import draw_intervals, labelled_axes, pyplot, say_contrast, wrapped
+from .style import draw_intervals, labelled_axes, level_text, pyplot, say_contrast, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,7 @@ def _one_fit(
     table = intervals.table(estimate, alpha, odds_ratios=odds_ratios)
     slopes = table.iloc[int(spec.intercept) : spec.coefficients]
     scale = "Odds ratio" if odds_ratios else spec.estimator.scale_label
-    xlabel = f"{scale}, with {100 * (1 - alpha):g}% interval"
+    xlabel = f"{scale}, with {level_text(alpha)} interval"
     longest = max(len(name) for name in slopes.index)
     width = max(5.2, 4.2 + 0.08 * longest)
     ax = labelled_axes(ax, xlabel, height=1.2 + 0.32 * len(slopes), width=width)

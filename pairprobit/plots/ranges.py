@@ -10,7 +10,7 @@ import pandas as pd
 from ..bounds.coefficients import effect_bounds
 from ..inference import intervals
 from ..inference.estimate import Estimate, Fitted, estimate_of
-from .style import BLUE, ORANGE, draw_intervals, labelled_axes, say_contrast
+from .style import BLUE, ORANGE, draw_intervals, labelled_axes, level_text, say_contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ def bounds(
         "Estimate": [estimate.params[j], lower, upper],
         f"Any {spec.estimator.unit} effect": [np.nan, allowed.ci_lower, allowed.ci_upper],
     }
-    ax = labelled_axes(ax, f"{spec.names[j]}, with {100 * (1 - alpha):g}% intervals", height=2)
+    ax = labelled_axes(ax, f"{spec.names[j]}, with {level_text(alpha)} intervals", height=2)
     draw_intervals(ax, pd.DataFrame.from_dict(rows, orient="index"))
     ax.axvline(estimate.params[j], color=BLUE, linewidth=0.6, linestyle=":")
     if np.isfinite(allowed.upper):

@@ -12,6 +12,7 @@ from .._progress import counted
 from ..data.sample import Sample
 from ..effects.contrast_choices import Choice, choose
 from ..effects.contrast_factors import factor_at
+from ..effects.contrast_rows import Effect
 from ..effects.contrast_tests import interaction_test
 from ..effects.contrast_ties import tie_of
 from ..effects.contrast_values import figures, number_text
@@ -20,15 +21,17 @@ from ..effects.contrasts import Inference, joined
 from ..exceptions import DataError
 from ..inference import intervals
 from ..inference.estimate import Estimate, FitOptions
+from ..plots.style import level_text
+from . import phrases
 from . import study_layout as layout
 from .arms import against_untreated, arms_of
+from .hierarchy import missing_main_effect, own_terms
 from .study_fits import (
     Answer,
     Fitter,
     adjusted_answer,
     crude_answer,
     logit_for,
-    own_terms,
     unfitted,
 )
 from .study_layout import HEADING, Section, TableContents
@@ -89,15 +92,6 @@ def _in_users_unit(choice: Choice) -> Choice:
     return choice if unit == 1 else replace(choice, values=[choice.reference + unit], per=unit)
 
 
-def pvalue_text(pvalue: float) -> str:
-    """To three decimals, or four if three would round it to 0.05."""
-    if np.isnan(pvalue):
-        return NOTHING
-    if pvalue < 0.001:
-        return "<0.001"
-    return f"{pvalue:.4f}" if f"{pvalue:.3f}" == "0.050" else f"{pvalue:.3f}"
-
-
 @dataclass(frozen=True)
 class Writer:
     """Turns entries into rows of text."""
@@ -109,7 +103,10 @@ class Writer:
 
     @property
     def level(self) -> str:
-        return f"{100 * (1 - self.alpha):g}%"
+        return level_text(self.alpha)
+
+    def pvalue(self, value: float) -> str:
+        return phrases.pvalue(value, self.alpha, below="<") or NOTHING
 
     @property
     def kinds(self) -> list[str]:
@@ -176,7 +173,7 @@ class Writer:
             return entry.described | {HEADING: heading} | entry.missing
         section = self._comparison_rows(entry, choice)
         for kind, answer in zip(self.kinds, (entry.crude, entry.adjusted), strict=False):
-            section[HEADING][f"{kind} p"] = pvalue_text(answer.pvalue if answer else np.nan)
+            section[HEADING][f"{kind} p"] = self.pvalue(answer.pvalue if answer else np.nan)
             if kind == "Adjusted" and entry.modifiers:
                 section = self._stratified(section, entry, choice)
                 continue
@@ -266,6 +263,18 @@ def _is_separated(entry: Entry) -> bool:
     return any(names & set(answer.fit.maximum.separated) for answer in entry.answers)
 
 
+def _interaction_note(effect: Effect, labels: dict[Variable, str], writer: Writer) -> str:
+    """`effect` is of the adjusted fit."""
+    ratio = f"The adjusted odds ratio of {labels[effect.variable]}"
+    modifiers = joined([labels[other] for other in effect.modifiers])
+    overall = "its p-value in the table tests for any effect at all"
+    if missing_main_effect(effect):
+        return f"{ratio} is forced to vary with {modifiers}, for lack of a main effect; {overall}."
+    test = interaction_test(effect.estimate, effect.variable.name)
+    evidence = f" (p for interaction: {writer.pvalue(test.pvalue)})" if test else ""
+    return f"{ratio} is allowed to vary with {modifiers}{evidence}; {overall}."
+
+
 def _variable_notes(entries: list[Entry], writer: Writer, unit: str) -> list[str]:
     """What a reader must know of particular variables."""
     labels = {variable: f"“{label}”" for variable, label in writer.labels.items()}
@@ -284,14 +293,8 @@ def _variable_notes(entries: list[Entry], writer: Writer, unit: str) -> list[str
     if curves:
         notes.append(f"For {joined(curves)}, odds ratios compare points on a fitted curve.")
     for entry in entries:
-        if entry.modifiers and entry.adjusted is not None:
-            test = interaction_test(entry.adjusted.fit, entry.variable.name)
-            evidence = f" (p for interaction: {pvalue_text(test.pvalue)})" if test else ""
-            notes.append(
-                f"The adjusted odds ratio of {labels[entry.variable]} is allowed to vary with "
-                f"{joined([labels[other] for other in entry.modifiers])}{evidence}; its p-value in "
-                "the table tests for any effect at all."
-            )
+        if entry.choice and entry.modifiers and entry.adjusted is not None:
+            notes.append(_interaction_note(entry.choice.effect, labels, writer))
     if writer.marks_penalty:
         notes.append(
             f"{_PENALISED} The plain fit has no finite estimate, so this odds ratio, its interval "

@@ -6,13 +6,12 @@ A check that does not apply, or could not be run, yields nothing, so the page ne
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._common import Array, plural
 from .._notes import Note, Remedy, fill
-from ..data.expressions import as_code
 from ..effects.contrast_variables import Variable, variables_in
 from ..effects.contrasts import ContrastRow, joined
 from ..exceptions import DroppedColumnWarning
@@ -21,6 +20,7 @@ from . import phrases
 from .comparison_rows import Key
 from .findings import Findings
 from .further import Rival
+from .hierarchy import as_written
 from .main_effect import BENT, Lack, MainEffect
 from .shape import direction
 
@@ -55,7 +55,8 @@ def _losses(findings: Findings, effect: MainEffect) -> Iterator[Check]:
     unit = findings.unit
     if sentences := account.large_losses(unit):
         bias = "If what is lost differs from the rest, the answer may be biased."
-        if account.rows_for("missing id") and len(sentences) == 1 and f"{unit} id" in sentences[0]:
+        with_ids = [line for line in account.lines if line.reason != "missing id"]
+        if not replace(account, lines=with_ids).large_losses(unit):
             bias = "If those found no match, the answer is for the members who did."
         yield Check("losses", False, Note.joining(*sentences, bias))
         return
@@ -63,13 +64,17 @@ def _losses(findings: Findings, effect: MainEffect) -> Iterator[Check]:
     groups = account.groups_for(
         "emptied", "lone", "left alone", "made concordant", "perhaps made concordant"
     )
-    if rows or groups:
-        lost = [plural(count, noun) for count, noun in [(rows, "row"), (groups, unit)] if count]
+    unmatched = account.rows_for("missing id")
+    lost = []
+    if rows:
+        lost.append(f"{plural(rows, 'row')} with a missing value")
+    if unmatched:
+        lost.append(f"{plural(unmatched, 'row')} with no {unit} id")
+    if groups:
+        lost.append(plural(groups, unit))
+    sentence = f"No row or {unit} is lost to missing data."
+    if lost:
         sentence = f"Little is lost to missing data: {joined(lost)}."
-    else:
-        sentence = f"No row or {unit} is lost to missing data."
-    if unmatched := account.rows_for("missing id"):
-        sentence = f"{sentence[:-1]}, apart from {plural(unmatched, 'row')} in no {unit}."
     yield Check("losses", True, sentence)
 
 
@@ -98,10 +103,18 @@ def _formula(findings: Findings, effect: MainEffect) -> Iterator[Check]:
     """Terms that make the contrasts mean something other than they seem to."""
     if effect.tie is not None:
         yield Check("tie", False, effect.tie.remedy)
+    if effect.missing_main_effect:
+        sentence = (
+            "The formula has an interaction without its main effect, so any effect of "
+            f"{effect.variable.label} is taken for one that varies with "
+            f"{phrases.names(effect.table.modifiers)}. Unless that is meant, add "
+            f"{effect.missing_main_effect} to the formula."
+        )
+        yield Check("hierarchy", False, sentence)
     for other in effect.unadjusted:
         sentence = (
             f"The formula has no term for {other.label} alone, so any effect of its own is taken "
-            f"for an interaction. Unless it can have none, add {_as_written(other)} to the formula."
+            f"for an interaction. Unless it can have none, add {as_written(other)} to the formula."
         )
         yield Check("hierarchy", False, sentence)
 
@@ -180,12 +193,8 @@ def _extrapolation(findings: Findings, effect: MainEffect) -> Iterator[Check]:
         yield Check("range", False, note)
 
 
-def _as_written(variable: Variable) -> str:
-    return str(variable.name) if variable.is_expression else as_code(str(variable.name))
-
-
 def _curve_remedy(variable: Variable) -> str:
-    written = _as_written(variable)
+    written = as_written(variable)
     place = f"in place of the formula's term in {variable.label}"
     if variable.extent is not None and variable.extent.complete:  # too few values for a spline
         return f"Give each value its own odds ratio, by writing C({written}) {place}."

@@ -151,14 +151,14 @@ def _with_minus(sentence: Note) -> Note:
 
 def probit_scale(findings: Findings, probit: ProbitScale) -> list[Part]:
     unit = findings.unit
-    apart: Part = (
+    apart = (
         "This is a separate model, with normal errors, and its verdict is not one on the odds "
         f"ratio. The conditional probit is an approximation that needs {unit}s to differ widely in "
         "their baseline. The bounds need no such thing, so report their interval unless the "
         "estimate is supported."
     )
     if not isinstance(findings.effect, Lack) and findings.effect.is_bent:
-        apart = Styled("caution", f"{phrases.REJECTED_SHAPE} The verdict does not check the shape.")
+        apart = "The verdict does not check the shape."
     if len(probit.judged) == 1:
         ((_, verdict),) = probit.judged
         return [apart, _with_minus(verdict.sentence), *_probit_figure(findings, probit)]
@@ -204,6 +204,7 @@ def _doubt_of_probit(findings: Findings) -> list[Note]:
 
 
 def other_estimators(findings: Findings, effect: MainEffect) -> list[Part]:
+    """Empty if none was tried."""
     fitted = {key: rival for key, rival in findings.rivals.items() if isinstance(rival, Rival)}
     parts: list[Part] = []
     if fitted:

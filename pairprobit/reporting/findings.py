@@ -18,6 +18,7 @@ from ..effects.matched import MatchedTable
 from ..effects.paired import PairedTable
 from ..exceptions import PairProbitError, UnsupportedError
 from ..inference.selection import Sampling, StudyDesign, sampling
+from ..plots.style import level_text
 from . import further
 from .comparison_rows import Key
 from .main_effect import Lack, MainEffect, fit_logit, main_effect, refuse_many_levels
@@ -69,7 +70,7 @@ class Findings:
     @property
     def level(self) -> str:
         """Such as "95%"."""
-        return f"{100 * (1 - self.alpha):g}%"
+        return level_text(self.alpha)
 
 
 def _attempt(progress: Stage, name: str, obstacle: Lack | None, find: Callable[[], T]) -> T | Lack:
@@ -140,7 +141,7 @@ def _findings(sample: Sample, request: Request, progress: Stage) -> Findings:
     def step(name: str, obstacle: Lack | None, find: Callable[[], T]) -> T | Lack:
         return _attempt(progress, name, obstacle, find)
 
-    described = step("The study table", biased, lambda: further.described(effect, design, request))
+    described = step("The study table", biased, lambda: further.described(effect, taken, request))
     crude = step("The counts", biased, lambda: further.crude_table(sample, effect, design, request))
     progress.advance("The other variables")
     covariates = {} if unsound else further.covariates(effect, request)

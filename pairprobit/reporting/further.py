@@ -5,7 +5,7 @@ Each function gives one finding as data, or raises the reason why there is none.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,7 +35,7 @@ from ..inference.bootstrap import refit
 from ..inference.estimate import Estimate
 from ..inference.estimator import Estimator, estimator_of
 from ..inference.influence import influence
-from ..inference.selection import StudyDesign
+from ..inference.selection import Sampling, StudyDesign
 from .arms import Arms, whom
 from .comparison_rows import Key, fit_for_comparison
 from .main_effect import Lack, MainEffect
@@ -74,22 +74,24 @@ def _require_two_arms(effect: MainEffect) -> Arms:
     raise UnsupportedError(f"The two values of {label} are not 0 and 1. ", recode)
 
 
-def described(effect: MainEffect, design: StudyDesign, request: Request) -> TableContents:
+def described(effect: MainEffect, sampled_as: Sampling, request: Request) -> TableContents:
     """The study table, whose adjusted odds ratios are the report's own.
 
-    A cohort whose treatment has no two arms is described by outcome, as a case-control study is.
+    It is by arm for a cohort that has two, and otherwise by outcome. Only in a case-control study
+    are the members without the outcome called controls.
     """
     fit = effect.fit
     if len(fit.sample.design.names) > _MOST_DESCRIBED:
         raise UnsupportedError(f"It would have over {_MOST_DESCRIBED} rows.")
     return describe(
         fit.sample,
-        design if effect.arms else "case-control",
+        "case-control" if sampled_as == "case-control" else "cohort",
         alpha=request.alpha,
         options=request.options,
         firth=fit.options.firth,
         over=request.over,
         fit=fit,
+        by_outcome=sampled_as != "cohort" or effect.arms is None,
     )
 
 
@@ -214,9 +216,14 @@ def _with_interaction(table: Contrasts, effect: MainEffect) -> list[ContrastRow]
     return [*table.rows, *table.ratios()] if effect.ratios else table.rows
 
 
+def _identity(row: ContrastRow) -> Hashable:
+    """What a row compares and where, which is the same in every fit."""
+    return row.value, frozenset(row.where.items()), frozenset((row.against or {}).items())
+
+
 def _rival_from(fit: Estimate, rows: list[ContrastRow], effect: MainEffect) -> Rival:
-    by_label = {row.label: [row.estimate, row.lower, row.upper] for row in rows}
-    numbers = [by_label.get(row.label, [np.nan] * 3) for row in effect.rows]
+    found = {_identity(row): [row.estimate, row.lower, row.upper] for row in rows}
+    numbers = [found.get(_identity(row), [np.nan] * 3) for row in effect.rows]
     return Rival(np.array(numbers), fit, tuple(estimator_of(fit.spec).doubts(fit)))
 
 

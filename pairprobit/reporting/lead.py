@@ -36,10 +36,29 @@ class Lead:
         self.rows = [row for row in effect.table.rows if row.vector.any()] or effect.table.rows
 
     def sentences(self) -> list[str]:
+        """The opening paragraph.
+
+        A biased fit, or a column that cannot be held fixed, gets only the reason why there is no
+        answer. Otherwise the order is: that the formula forces an interaction, if it does; the
+        odds ratios and their tests; and what those suppose of a modifier without a term of its own.
+        """
         if self.effect.lagged is not None:
             return [self._biased(self.effect.lagged)]
         if self.effect.tie is not None:
             return self._tied(self.effect.tie)
+        return [*self._forced_interaction(), *self._odds_ratios(), *self._supposition()]
+
+    def _odds_ratios(self) -> list[str]:
+        """The first of these cases that holds.
+
+        1. The data reject the formula's shape: that comes first, and then the interactions.
+        2. There is one odds ratio: it, its shape, and the interactions.
+        3. Several values are compared, or there are too many odds ratios to list: the overall test
+           and the figures, the shape, and the interactions.
+        4. One comparison is made in several places: each odds ratio, and then the interactions.
+
+        In the last two, interactions that are the study's question come before the odds ratios.
+        """
         if self.effect.is_bent:
             return [*self._not_the_shape(), *map(_sentence, self._claims_of_interaction())]
         if len(self.rows) == 1:
@@ -54,6 +73,23 @@ class Lead:
         if is_asked:
             return [*self._asked(), f"The odds ratio is {self._at_places()}."]
         return [self._of_several_places(), *self._interactions()]
+
+    def _forced_interaction(self) -> list[str]:
+        if not self.effect.missing_main_effect:
+            return []
+        modifiers = phrases.names(self.effect.table.modifiers)
+        return [
+            f"This formula cannot show whether the odds ratio for {phrases.noun(self.variable)} "
+            f"depends on {modifiers}: it lacks a main effect, and so forces it to.",
+            "What follows holds only if that is right.",
+        ]
+
+    def _supposition(self) -> list[str]:
+        """A modifier's own effect, if it has no term, passes for an interaction."""
+        if not self.effect.unadjusted:
+            return []
+        names = phrases.names(self.effect.unadjusted)
+        return [f"This supposes that there is no effect of {names} alone."]
 
     def _asked(self) -> list[str]:
         """The interactions as the opening, where they are the question."""
@@ -130,11 +166,11 @@ class Lead:
         """One comparison, in several groups or at several values of a modifier."""
         sides = {direction(row) for row in self.rows}
         if sides == {1, -1}:
-            clauses = [
-                f"{_HIGHER[direction(row)]} odds {row.place}, with an odds ratio of {text}"
-                for row, text in zip(self.rows, self._figures(self.rows), strict=True)
-            ]
-            clauses[0] = clauses[0].replace(" odds ", f" odds of {self.outcome} ", 1)
+            clauses: list[str] = []
+            for row, text in zip(self.rows, self._figures(self.rows), strict=True):
+                odds = "odds" if clauses else f"odds of {self.outcome}"
+                higher = _HIGHER[direction(row)]
+                clauses.append(f"{higher} {odds} {row.place}, with an odds ratio of {text}")
             subject = phrases.subject(self.rows[0])
             return f"{self.within}, {subject} goes with {'; and '.join(clauses)}."
         if len(sides) == 1 and (sides != {0} or not self._shows_any_effect()):
@@ -248,7 +284,10 @@ class Lead:
         """That a test is over more levels than the sentence shows."""
         levels = modifier.levels or []
         chosen = self.effect.table.choice.given.get(modifier, levels)
-        return f" over all {len(levels)} levels" if len(chosen) < len(levels) > 2 else ""
+        shows_all = len(chosen) >= len(levels)
+        if shows_all or len(levels) <= 2:
+            return ""
+        return f" over all {len(levels)} levels"
 
 
 def _sentence(clause: str) -> str:

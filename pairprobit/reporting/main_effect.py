@@ -25,8 +25,9 @@ from ..inference.estimate import Estimate
 from ..inference.estimator import estimator_of
 from ..inference.records import HypothesisTest
 from .arms import Arms, against_untreated, arms_of
+from .hierarchy import missing_main_effect, only_modifies, own_terms
 from .request import Request
-from .shape import Turn, doubling_of, own_terms, straightness_of, trend_of, turn_of
+from .shape import Turn, doubling_of, straightness_of, trend_of, turn_of
 
 Penalty = Literal["none", "asked", "small", "separated"]  # why Firth's penalty is used, if it is
 
@@ -117,7 +118,8 @@ class MainEffect:
     unpenalised: Contrasts | None  # the same comparisons, if the fit is penalised and need not be
     ratios: list[ContrastRow]  # of odds ratios, between the groups of a categorical modifier
     overall: HypothesisTest | None  # that the variable has no effect; None if one row says so
-    interactions: dict[Variable, HypothesisTest]
+    interactions: dict[Variable, HypothesisTest]  # none if the main effect is missing
+    missing_main_effect: str  # the terms to add, if the formula forces an interaction
     asks_interaction: bool  # as `drug * post` does, when drug is the same throughout each group
     covariates: list[Variable]  # the other variables, but for those that the groups' effect absorbs
     absorbed: list[Variable]
@@ -187,18 +189,15 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
     if fits.plain is not None and fits.plain is not fit:
         unpenalised = table.on(fits.plain)
 
-    interactions = {}
-    for modifier in table.modifiers:
-        test = interaction_test(fit, variable.name, modifier.name)
-        if test is not None:
-            interactions[modifier] = test
+    missing = missing_main_effect(table.choice.effect)
+    interactions = {} if missing else _interactions(table)
     has_groups = len(interactions) == 1 and all(other.levels for other in table.modifiers)
     has_one_coefficient = table.shape == "slope" or len(variable.levels or []) == 2
     says_all = has_one_coefficient and len(table.rows) == 1 and not table.modifiers
     others = [other for other in variables_of(fit) if other != variable]
     absorbed = [other for other in others if is_fixed(fit, other)]
     varying = [other for other in others if other not in absorbed]
-    unadjusted = [other for other in varying if _only_modifies(fit, other, variable)]
+    unadjusted = [other for other in varying if only_modifies(fit, other, variable)]
     covariates = [other for other in varying if other not in unadjusted]
     lagged = lagged_term(fit.sample)
     return MainEffect(
@@ -209,6 +208,7 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
         ratios=table.ratios() if has_groups else [],
         overall=None if says_all else overall_test(fit, variable.name),
         interactions=interactions,
+        missing_main_effect=missing,
         asks_interaction=not sample.design.treatment.factors <= set(variable.codes),
         covariates=covariates,
         absorbed=absorbed,
@@ -227,17 +227,18 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
     )
 
 
-def _only_modifies(fit: Estimate, other: Variable, variable: Variable) -> bool:
-    """Whether each of its terms is a product with the variable's number, as in ``a + a:b``."""
-    design = fit.spec.design
-    numbers = {code for code in variable.codes if not design.factors[code].levels}
-    terms = [term for term in design.terms if term.factors & set(other.codes)]
-    return all(term.factors & numbers for term in terms)
+def _interactions(table: Contrasts) -> dict[Variable, HypothesisTest]:
+    tests = {}
+    for modifier in table.modifiers:
+        test = interaction_test(table.estimate, table.variable.name, modifier.name)
+        if test is not None:
+            tests[modifier] = test
+    return tests
 
 
 def _differing(table: Contrasts) -> int:
     fit = table.estimate
-    columns = [j for term in own_terms(table) for j in term.columns]
+    columns = [j for term in own_terms(table.choice.effect) for j in term.columns]
     if table.shape != "levels" or not columns:
         return fit.spec.counts.used
     differs = fit.sample.groups.differ_in(fit.sample.x[:, columns])

@@ -61,6 +61,13 @@ def _model(findings: Findings, effect: MainEffect) -> Iterator[str]:
         yield f"The log odds were taken as linear in the logarithm of {label}."
     elif effect.table.shape == "curve":
         yield f"The log odds were modelled as a curve in {label}, by the formula below."
+    if effect.is_bent:
+        yield "The data rejected that shape, on which every estimate and E-value here rests."
+    if effect.missing_main_effect:
+        yield (
+            f"The formula forced the effect to depend on {phrases.names(effect.table.modifiers)}, "
+            "so whether it does was not tested."
+        )
     if effect.interactions:
         yield f"The effect was allowed to depend on {phrases.names(list(effect.interactions))}."
     if findings.sample.offset is not None:

@@ -116,8 +116,6 @@ def odds_ratios(findings: Findings, effect: MainEffect) -> list[Part]:
         return [Styled("caution", "These are biased, and may be wrong in direction."), *parts]
     if effect.tie is not None:
         return [Styled("caution", effect.tie.consequence), *parts]
-    if effect.is_bent:
-        parts.insert(0, Styled("caution", phrases.REJECTED_SHAPE))
     if effect.curve is not None or len(effect.table.rows) > 1:
         parts += _main_figure(findings, effect)
     parts += _interaction_table(findings, effect)

@@ -14,12 +14,11 @@ from ..effects.contrasts import ContrastRow, joined, place_text
 from .arms import Arms
 
 _DIGITS = 3
+_SMALL_PVALUE = 0.001
 # The usual names of a treatment that are not nouns, and their nouns.
 _ADJECTIVES = {"exposed": "exposure", "treated": "treatment"}
 _HYPHEN = re.compile(r"(?<![^\s(\[])-(?=\d)")
 _MOST_NAMED = 6  # variables in a sentence
-
-REJECTED_SHAPE = "These rest on a shape that the data reject."
 
 
 def number(value: float, digits: int = _DIGITS) -> str:
@@ -126,19 +125,28 @@ def with_minus(text: str) -> str:
     return _HYPHEN.sub("−", text)
 
 
-def pvalue(value: float, alpha: float = 0.05) -> str:
-    """For a table: to three decimals, or more if it would then look like `alpha`."""
+def _pvalue_floor(alpha: float) -> float:
+    """Below this a p-value is not written out."""
+    return min(_SMALL_PVALUE, alpha)
+
+
+def pvalue(value: float, alpha: float, below: str = "< ") -> str:
+    """For a table: to three decimals, or as many more as show which side of `alpha` it is on."""
     if np.isnan(value):
         return ""
-    if value < 0.001:
-        return "< 0.001"
-    return f"{value:.4f}" if round(value, 3) == alpha else f"{value:.3f}"
+    if value < _pvalue_floor(alpha):
+        return f"{below}{_pvalue_floor(alpha):g}"
+    for more in range(12):
+        text = f"{value:#.{2 + more}g}" if value < _SMALL_PVALUE else f"{value:.{3 + more}f}"
+        if np.sign(float(text) - alpha) == np.sign(value - alpha):
+            break
+    return text
 
 
-def p_is(value: float, alpha: float = 0.05) -> str:
+def p_is(value: float, alpha: float) -> str:
     """For a sentence: "p = 0.012" or "p < 0.001"."""
-    text = pvalue(value, alpha)
-    return f"p {text}" if text.startswith("<") else f"p = {text}"
+    equals = "" if value < _pvalue_floor(alpha) else "= "
+    return f"p {equals}{pvalue(value, alpha)}"
 
 
 def sentence_case(text: str) -> str:

@@ -28,30 +28,38 @@ from ..inference.selection import StudyDesign
 from . import cohort_sections, odds_sections, phrases
 from .answer import answer
 from .findings import STEPS, Findings, investigate
-from .main_effect import Lack
+from .main_effect import Lack, MainEffect
 from .methods import methods
-from .page import Part, Report
+from .page import Part, Report, Styled
 from .remedies import Wording
 from .request import Reader, Request
 
 T = TypeVar("T")
 
 
+def _shape_caveat(effect: MainEffect | Lack) -> list[Part]:
+    if isinstance(effect, Lack) or not effect.is_bent:
+        return []
+    shape = f"a shape for {effect.variable.label} that the data reject"
+    return [Styled("caution", f"The estimates here rest on {shape}.")]
+
+
 def _sections(findings: Findings) -> dict[str, list[Part]]:
     """The sections in their order. One whose finding is lacking is listed under "Not given"."""
+    effect = findings.effect
+    crude = findings.crude
     sections = {"The answer": answer(findings)}
     lacks: dict[str, Lack] = {}
 
     def add(heading: str, finding: T | Lack, write: Callable[[T], list[Part]]) -> None:
+        """A section of estimates. It may be read alone, so it repeats that a shape was rejected."""
         if isinstance(finding, Lack):
             lacks[heading] = finding
-        else:
-            sections[heading] = write(finding)
+        elif parts := write(finding):
+            sections[heading] = [*_shape_caveat(effect), *parts]
 
-    effect = findings.effect
-    crude = findings.crude
     if not isinstance(effect, Lack):
-        sections["Odds ratios"] = odds_sections.odds_ratios(findings, effect)
+        add("Odds ratios", effect, partial(odds_sections.odds_ratios, findings))
         write_risks = partial(cohort_sections.absolute_risks, findings, effect)
         add("Absolute risks", findings.risks, write_risks)
     sections["The data"] = odds_sections.account(findings)
@@ -62,14 +70,13 @@ def _sections(findings: Findings) -> dict[str, list[Part]]:
         heading = "The paired table" if findings.unit == "pair" else "The table of sets"
         add(heading, crude, partial(odds_sections.table_of_sets, findings))
     if not isinstance(effect, Lack):
-        if others := odds_sections.other_variables(findings, findings.covariates):
-            sections["The other variables"] = others
+        write_others = partial(odds_sections.other_variables, findings)
+        add("The other variables", findings.covariates, write_others)
         write_bias = partial(odds_sections.hidden_bias, findings, effect)
         add("Sensitivity to hidden bias", findings.hidden_bias, write_bias)
         add("Influence", findings.left_out, partial(odds_sections.influence, findings, effect))
         add("The probit scale", findings.probit, partial(cohort_sections.probit_scale, findings))
-        if findings.rivals:
-            sections["Other estimators"] = cohort_sections.other_estimators(findings, effect)
+        add("Other estimators", effect, partial(cohort_sections.other_estimators, findings))
         if lacks:
             sections["Not given"] = odds_sections.not_given(lacks)
     sections["Methods"] = methods(findings)

@@ -12,6 +12,7 @@ from ..effects.contrasts import ContrastRow, Contrasts, infer
 from ..exceptions import PairProbitError
 from ..inference import intervals
 from ..inference.estimator import estimator_of
+from .hierarchy import own_terms
 from .request import Request
 
 
@@ -26,12 +27,6 @@ class Turn:
 def direction(row: ContrastRow) -> int:
     """1 if the whole interval is above no effect, −1 if it is below, and otherwise 0."""
     return int(row.lower > 0) - int(row.upper < 0)
-
-
-def own_terms(table: Contrasts) -> list[Term]:
-    """Those that depend on the variable alone."""
-    terms = table.estimate.sample.design.terms
-    return [term for term in terms if term.factors <= set(table.variable.codes)]
 
 
 def doubling_of(table: Contrasts) -> ContrastRow | None:
@@ -118,7 +113,7 @@ def straightness_of(table: Contrasts, request: Request) -> float | None:
     fit = table.estimate
     sample = fit.sample
     design = sample.design
-    own = own_terms(table)
+    own = own_terms(table.choice.effect)
     is_imposed = table.shape == "slope" or sum(len(term.columns) for term in own) == 1
     if table.shape == "levels" or not own or not is_imposed:
         return None

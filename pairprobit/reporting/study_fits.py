@@ -14,7 +14,6 @@ from ..data.sample import Sample
 from ..effects.contrast_choices import Choice
 from ..effects.contrast_rows import Effect, Place, estimable, over_params
 from ..effects.contrast_tests import overall_test
-from ..effects.contrast_variables import variables_in
 from ..effects.contrasts import Inference, infer
 from ..estimators.conditional.pairs import PAIR_LOGIT
 from ..estimators.conditional.sets import SET_LOGIT
@@ -160,12 +159,6 @@ class Fitter:
             )
             warnings.append(InferenceWarning(f"{finding}. {remedy}"))
         return warnings
-
-
-def own_terms(effect: Effect) -> list[Term]:
-    """The terms that depend on a variable and on no other."""
-    estimate = effect.estimate
-    return [t for t in effect.terms if variables_in(estimate, t.factors) == [effect.variable]]
 
 
 @dataclass(frozen=True)

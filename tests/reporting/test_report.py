@@ -356,7 +356,7 @@ def test_rows_that_found_no_match_are_not_called_a_bias(study, no_figures):
 
 def test_nor_are_a_few_of_them_called_missing_values(study, no_figures):
     report = odds_only(ALONE, study.assign(pair=study["pair"].mask(study["pair"] == 0)))
-    assert "apart from 2 rows in no pair" in answer(report)
+    assert "lost to missing data: 2 rows with no pair id." in answer(report)
     assert "left out 2 rows in no pair" in section(report, "Methods")
 
 
