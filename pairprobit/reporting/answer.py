@@ -9,9 +9,9 @@ from .._notes import Note
 from ..effects.contrast_variables import Variable
 from ..effects.contrasts import joined
 from . import phrases
+from .average_risks import Risks
 from .checks import checks
 from .findings import Findings
-from .further import Risks
 from .lead import MOST_NARRATED, Lead
 from .main_effect import Lack, MainEffect
 from .page import Box, Part, Styled

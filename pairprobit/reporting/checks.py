@@ -17,28 +17,22 @@ from ..effects.contrasts import ContrastRow, joined
 from ..exceptions import DroppedColumnWarning
 from ..inference import intervals
 from . import phrases
-from .comparison_rows import Key
+from .contenders import Contender
 from .findings import Findings
-from .further import Rival
 from .hierarchy import as_written
 from .main_effect import BENT, Lack, MainEffect
+from .rivals import Rival
 from .shape import direction
 
 SMALL_GAMMA = 1.25  # a hidden bias that small is always plausible
 SMALL_E_VALUE = 1.5
 ROUGH = 0.35  # standard errors, by which a Wald limit may miss the profile's
 CLEAR = 0.3  # half-widths between an interval and zero; at 95%, about a p-value of 0.01
+FAINT = 4  # times alpha: the p-value above which an odds ratio is well within chance of 1
 FEW_CLUSTERS = 30
 FEW_EACH = 5  # discordant pairs for each coefficient
 
 _FIRTH = Remedy("firth=True", "--firth")
-
-RIVALS: dict[Key, str] = {
-    "probit": "the conditional probit",
-    "heckman": "Heckman's random-effects probit",
-    "ipw": "propensity weighting",
-    "plain": "the unadjusted risk difference",
-}
 
 
 @dataclass(frozen=True)
@@ -226,44 +220,55 @@ def _signs(rival: Rival) -> tuple[Array, Array, Array]:
     return np.sign(estimate), sides, is_clear
 
 
-def _why_it_differs(key: Key, rival: Rival, findings: Findings, effect: MainEffect) -> str:
-    if key == "heckman" and rival.doubts:
-        return (
-            f"Heckman's model takes the {findings.unit} effect as unrelated to the terms, which "
-            "these data reject; the odds ratio does not need that."
-        )
-    if key == "plain" and effect.covariates:
+def _why_it_differs(contender: Contender, rival: Rival, unit: str, effect: MainEffect) -> str:
+    if rival.doubts:
+        return contender.if_doubted.format(unit=unit)
+    if effect.covariates and not contender.has_model:
         return f"So the answer rests on the adjustment for {phrases.names(effect.covariates)}."
     return ""
 
 
-def _agreement(findings: Findings, effect: MainEffect) -> Iterator[Check]:
-    """Estimators conflict if one points away from an effect that the other shows.
+def _conflict(rival: Rival, rows: list[ContrastRow], alpha: float) -> str:
+    """How an estimator conflicts with the odds ratios, if it does.
 
-    They also do if one clearly shows an effect where the odds ratio is well within chance of 1.
+    It does if it clearly shows an effect where the odds ratio is well within chance of 1, or if one
+    of the two points away from an effect that the other shows.
     """
-    rows = effect.rows
+    signs, _, is_clear = _signs(rival)
     own_signs = np.sign([row.estimate for row in rows])
-    own_sides = np.array([direction(row) for row in rows])
-    is_faint = np.array([row.pvalue > 4 * findings.alpha for row in rows])
-    fitted = {key: rival for key, rival in findings.rivals.items() if isinstance(rival, Rival)}
+    is_shown = np.array([direction(row) != 0 for row in rows])
+    pvalues = np.array([row.pvalue for row in rows])
+    is_faint = pvalues > FAINT * alpha
+    if (is_faint & is_clear).any():
+        return "shows an effect where the odds ratio does not"
+    is_opposed = signs * own_signs < 0
+    if (is_opposed & (is_clear | is_shown)).any():
+        return "points the other way"
+    return ""
+
+
+def _lesser_difference(rival: Rival, rows: list[ContrastRow]) -> str:
+    """What its interval does, in the first row where that is not what the odds ratio's does."""
+    _, sides, _ = _signs(rival)
+    for row, side, estimate in zip(rows, sides, rival.numbers[:, 0], strict=True):
+        if side != direction(row) and not np.isnan(estimate):
+            verb = "excludes" if side else "includes"
+            which = f" for {row.label}" if len(rows) > 1 else ""
+            return f"{verb} 0{which}"
+    return ""
+
+
+def _agreement(findings: Findings, effect: MainEffect) -> Iterator[Check]:
+    fitted = findings.fitted_rivals
     conflicts = []
     reasons = []
     exceptions: dict[str, list[str]] = {}  # the estimators, by what their intervals do
-    for key, rival in fitted.items():
-        signs, sides, is_clear = _signs(rival)
-        is_opposed = (signs * own_signs < 0) & (is_clear | (own_sides != 0))
-        if (is_faint & is_clear).any():
-            conflicts.append(f"{RIVALS[key]} shows an effect where the odds ratio does not")
-        elif is_opposed.any():
-            conflicts.append(f"{RIVALS[key]} points the other way")
-        else:
-            for j in np.flatnonzero((sides != own_sides) & ~np.isnan(rival.numbers[:, 0]))[:1]:
-                which = f" for {rows[j].label}" if len(rows) > 1 else ""
-                verb = "excludes" if sides[j] else "includes"
-                exceptions.setdefault(f"{verb} 0{which}", []).append(RIVALS[key])
-            continue
-        reasons.append(_why_it_differs(key, rival, findings, effect))
+    for contender, rival in fitted.items():
+        if conflict := _conflict(rival, effect.rows, findings.alpha):
+            conflicts.append(f"{contender.in_sentence} {conflict}")
+            reasons.append(_why_it_differs(contender, rival, findings.unit, effect))
+        elif difference := _lesser_difference(rival, effect.rows):
+            exceptions.setdefault(difference, []).append(contender.in_sentence)
     if conflicts:
         sentence = f"The estimators conflict: {joined(conflicts)}."
         yield Check("estimators", False, Note.joining(sentence, *reasons))
@@ -298,19 +303,19 @@ def _risks(findings: Findings, effect: MainEffect) -> Iterator[Check]:
 
 
 def _influence(findings: Findings, effect: MainEffect) -> Iterator[Check]:
-    left_out = findings.left_out
-    if isinstance(left_out, Lack):
+    refits = findings.influence
+    if isinstance(refits, Lack):
         return
     unit = findings.unit
     ratio = "the odds ratio" if len(effect.table.rows) == 1 else "an odds ratio"
-    if left_out.indispensable:
-        vital = f"any one of {left_out.indispensable:,} {unit}s"
-        if left_out.indispensable == 1:
+    if refits.indispensable:
+        vital = f"any one of {refits.indispensable:,} {unit}s"
+        if refits.indispensable == 1:
             vital = f"one particular {unit}"
         lack = f"Without {vital}, some term would have no estimate."
         yield Check("influence", False, lack)
-    elif left_out.greatest_shift > 1:
-        shift = f"{left_out.greatest_shift:.1f} standard errors"
+    elif refits.greatest_shift > 1:
+        shift = f"{refits.greatest_shift:.1f} standard errors"
         yield Check("influence", False, f"Leaving out one {unit} moves {ratio} by {shift}.")
     else:
         steady = f"No one {unit} moves {ratio} by as much as its standard error."

@@ -12,20 +12,14 @@ from .._notes import Note, Remedy
 from ..bounds.verdicts import Verdict
 from ..effects.contrasts import ContrastRow
 from . import drawings, phrases
-from .comparison_rows import Key
+from .average_risks import Risks
+from .contenders import Contender
 from .findings import Findings
-from .further import ProbitScale, Risks, Rival
 from .main_effect import Lack, MainEffect
 from .page import Part, Styled, figure, table_of
+from .rivals import ProbitScale
 
 _BAR = "The orange bar is what the data would allow even without sampling error."
-_ESTIMATORS: dict[Key, str] = {
-    "probit": "Conditional probit",
-    "heckman": "Heckman's probit",
-    "ipw": "Propensity weighting",
-    "plain": "Unadjusted",
-}
-_OF_RISKS: tuple[Key, ...] = ("ipw", "plain")
 
 
 def _caption(subject: str, effects: list[drawings.Bounded]) -> str:
@@ -172,27 +166,28 @@ def probit_scale(findings: Findings, probit: ProbitScale) -> list[Part]:
     return [apart, table, *_probit_figure(findings, probit), *small]
 
 
-def _figures(key: Key, numbers: np.ndarray) -> str:
+def _figures(contender: Contender, numbers: np.ndarray) -> str:
     estimate, lower, upper = numbers
     if np.isnan(estimate):
         return "none"
-    written = phrases.points if key in _OF_RISKS else phrases.probits
+    written = phrases.points if contender.is_average else phrases.probits
     return phrases.with_interval(written(estimate, lower, upper))
 
 
-def _estimator_table(findings: Findings, effect: MainEffect, fitted: dict[Key, Rival]) -> Part:
+def _estimator_table(findings: Findings, effect: MainEffect) -> Part:
+    fitted = findings.fitted_rivals
     contrasts = effect.rows
     if len(contrasts) > 1:
-        header = ["Comparison", "Odds ratio", *(_ESTIMATORS[key] for key in fitted)]
+        header = ["Comparison", "Odds ratio", *(contender.heading for contender in fitted)]
         rows = [[row.label, phrases.odds_ratio(row)] for row in contrasts]
-        for key, rival in fitted.items():
+        for contender, rival in fitted.items():
             for cells, numbers in zip(rows, rival.numbers, strict=True):
-                cells.append(_figures(key, numbers))
+                cells.append(_figures(contender, numbers))
         return table_of(header, rows)
     rows = [["Conditional logit: odds ratio", phrases.odds_ratio(contrasts[0])]]
-    for key, rival in fitted.items():
-        scale = ": risk difference, in points" if key in _OF_RISKS else ""
-        rows.append([_ESTIMATORS[key] + scale, _figures(key, rival.numbers[0])])
+    for contender, rival in fitted.items():
+        scale = ": risk difference, in points" if contender.is_average else ""
+        rows.append([contender.heading + scale, _figures(contender, rival.numbers[0])])
     return table_of(["Estimator", f"Estimate ({findings.level} interval)"], rows)
 
 
@@ -205,16 +200,16 @@ def _doubt_of_probit(findings: Findings) -> list[Note]:
 
 def other_estimators(findings: Findings, effect: MainEffect) -> list[Part]:
     """Empty if none was tried."""
-    fitted = {key: rival for key, rival in findings.rivals.items() if isinstance(rival, Rival)}
     parts: list[Part] = []
-    if fitted:
+    if findings.fitted_rivals:
         parts.append("Numbers on different scales can be compared in direction, but not in size.")
-        parts.append(_estimator_table(findings, effect, fitted))
+        parts.append(_estimator_table(findings, effect))
     notes = _doubt_of_probit(findings)
-    if "ipw" in fitted and findings.request.over != "all":
-        notes.append(Note(f"{_ESTIMATORS['ipw']}: its difference is for all members."))
-    for key, rival in findings.rivals.items():
-        name = _ESTIMATORS[key]
+    for contender in findings.fitted_rivals:
+        if contender.is_only_for_all and findings.request.over != "all":
+            notes.append(Note(f"{contender.heading}: its difference is for all members."))
+    for contender, rival in findings.rivals.items():
+        name = contender.heading
         if isinstance(rival, Lack):
             notes.append(Note(f"{name}: not fitted. ", rival.reason))
         else:

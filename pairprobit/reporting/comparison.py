@@ -19,43 +19,31 @@ from ..data.rows import Roles
 from ..data.sample import Sample
 from ..data.scope import EvalEnv
 from ..data.targets import WHOM, Over, check_over
-from ..estimators.conditional.pairs import PAIR_LOGIT, PAIR_PROBIT
-from ..estimators.conditional.sets import SET_LOGIT, SET_PROBIT
-from ..estimators.random_effects.heckman import HECKMAN, SET_HECKMAN
-from ..estimators.weighting.weighted_means import IPW
 from ..exceptions import PairProbitError, UnsupportedError
 from ..inference.covariance import Covariance, CovKwds, CovType
+from ..inference.declaration import Offer
 from ..inference.estimate import Estimate, FitOptions
-from ..inference.selection import CAUTIONS, StudyDesign, sampling
+from ..inference.selection import CAUTIONS, Sampling, StudyDesign, sampling
 from ..results import markup
 from .comparison_rows import (
     CONTRAST,
     NUMBERS,
     ComparedRow,
-    Key,
     fit_for_comparison,
-    plain_row_of_pairs,
-    plain_row_of_sets,
     rows_of_fit,
+    unadjusted_row_of_pairs,
+    unadjusted_row_of_sets,
 )
+from .contenders import CONTENDERS, Contender, Key, in_pairs
 
-PROBIT = "probit (lambda)"
-LOGIT = "log odds ratio"
-RISK = "risk difference"
-
-# Each estimator's label and scale, in the order of the rows.
-ESTIMATORS: dict[Key, tuple[str, str]] = {
-    "probit": ("Conditional probit", PROBIT),
-    "heckman": ("Heckman", PROBIT),
-    "logit": ("Conditional logit", LOGIT),
-    "ipw": ("IPW", RISK),
-    "plain": ("Plain ATE", RISK),
-}
-_FOR_PAIRS = {"probit": PAIR_PROBIT, "heckman": HECKMAN, "logit": PAIR_LOGIT, "ipw": IPW}
-_FOR_SETS = {"probit": SET_PROBIT, "heckman": SET_HECKMAN, "logit": SET_LOGIT}
 _LAGGED = Note("A term is the outcome of another row in its set, so this may be biased too.")
 
-Wording = Callable[[Note], str]
+# The same cautions, as briefly as a figure needs them.
+_LAGGED_IN_BRIEF = "These may be biased: a term is the outcome of another row in its set."
+_SAMPLING_IN_BRIEF: dict[Sampling, str] = {
+    "case-control": "This looks like a case-control study. If so, only odds ratios hold.",
+    "at-least-one-positive": "This looks sampled on its outcome. If so, only odds ratios hold.",
+}
 
 
 class Comparison(NotedFrame):
@@ -82,7 +70,11 @@ class SideBySide:
     """A comparison as data."""
 
     sample: Sample
-    rows: dict[str, ComparedRow]  # by the label that the table shows
+    rows: dict[str, ComparedRow]  # under the table's index; find them by `rows_of`
+    alpha: float
+    over: Over
+    sampled_as: Sampling
+    is_lagged: bool  # whether a term is the outcome of another row
 
     def rows_of(self, key: Key) -> list[ComparedRow]:
         """One estimator's rows: one for each of the treatment's columns, or none."""
@@ -109,7 +101,7 @@ class SideBySide:
         fitted = {label: row for label, row in self.rows.items() if row.variable} or self.rows
         owners: dict[str, list[str]] = {}
         for row in fitted.values():
-            owners.setdefault(row.variable, []).append(ESTIMATORS[row.key][0])
+            owners.setdefault(row.variable, []).append(row.contender.label)
         if len(owners) == 1:
             terms = ", ".join(dict.fromkeys(row.term for row in fitted.values()))
             return Note.joining(f"Treatment: {terms}.", *self.sample.design.contrast_note())
@@ -140,22 +132,52 @@ class SideBySide:
         """Some rows, with an estimator's name standing for all of its own."""
         names = []
         for label in labels:
-            key = self.rows[label].key
-            own = {other for other, row in self.rows.items() if row.key == key}
-            names.append(ESTIMATORS[key][0] if own <= set(labels) else label)
+            contender = self.rows[label].contender
+            own = {other for other, row in self.rows.items() if row.contender is contender}
+            names.append(contender.label if own <= set(labels) else label)
         return ", ".join(dict.fromkeys(names))
 
-    def frame(self, word: Wording = str) -> Comparison:
+    def _caveats(self, contender: Contender) -> list[str]:
+        """What a figure of this estimator's rows must say, since it has no notes."""
+        caveats = []
+        if contender.is_average and self.over != "all":
+            caveats.append(f"Averaged over {WHOM[self.over]}.")
+        if self.sampled_as != "cohort" and not contender.offers(Offer.CASE_CONTROL):
+            caveats.append(_SAMPLING_IN_BRIEF[self.sampled_as])
+        if self.is_lagged:
+            caveats.append(_LAGGED_IN_BRIEF)
+        return caveats
+
+    def _for_figures(self) -> dict[str, dict[str, object]]:
+        """`meanings`, with all else that `forest` needs, and the cells by which it knows a row."""
+        records: dict[str, dict[str, object]] = {}
+        for label, meaning in self.meanings().items():
+            row = self.rows[label]
+            records[label] = {
+                **meaning,
+                "is_average": row.contender.is_average,
+                "caveats": self._caveats(row.contender),
+                "cells": {
+                    "term": row.term,
+                    "scale": row.contender.scale,
+                    "estimate": float(row.numbers[NUMBERS.index("estimate")]),
+                    "pairs": int(row.pairs),
+                },
+            }
+        return records
+
+    def frame(self, word: Callable[[Note], str] = str) -> Comparison:
         """The table, with its notes worded by `word`."""
-        cells = [
-            [row.term, row.scale, *row.numbers, int(row.pairs), word(Note.joining(*row.notes))]
-            for row in self.rows.values()
-        ]
+        cells = []
+        for row in self.rows.values():
+            note = word(Note.joining(*row.notes))
+            cells.append([row.term, row.contender.scale, *row.numbers, int(row.pairs), note])
         index = pd.Index(list(self.rows), name="estimator")
         frame = pd.DataFrame(cells, index, ["term", "scale", *NUMBERS, "pairs", "note"])
         table = Comparison.of(frame, [word(note) for note in self.notes()])
         table.attrs["contrast"] = self.sample.design.contrast_note()
-        table.attrs["meanings"] = self.meanings()
+        table.attrs["meanings"] = self._for_figures()
+        table.attrs["alpha"] = float(self.alpha)
         return table
 
 
@@ -166,7 +188,7 @@ def side_by_side(
     design: StudyDesign,
     *,
     over: Over = "all",
-    keys: Collection[Key] = tuple(ESTIMATORS),
+    keys: Collection[Key] = get_args(Key),
     fits: Mapping[Key, Estimate] | None = None,
 ) -> SideBySide:
     """Fit the estimators that `keys` name, but for those whose `fits` are at hand.
@@ -181,46 +203,62 @@ def side_by_side(
         raise UnsupportedError(fill(message, option("over")))
     options = replace(options, cov_type=Covariance.check(options.cov_type, options.cov_kwds))
     sample = read(largest=LARGEST_SET)
-    paired = sample.groups.sizes.max() <= PAIR
-    estimators = _FOR_PAIRS if paired else _FOR_SETS
-    caution = CAUTIONS[sampling(sample)]
+    paired = in_pairs(sample)
+    sampled_as = sampling(sample)
+    caution = CAUTIONS[sampled_as]
     is_lagged = lagged_term(sample) is not None
     has_risks = sample.binary and sample.offset is None and not caution
-    offered = [*estimators, "plain"] if paired or has_risks or over != "all" else [*estimators]
-    if design == "case-control":
-        offered = ["logit"]
 
-    def rows_for(key: Key) -> list[ComparedRow]:
-        if fits and key in fits:
-            return rows_of_fit(key, fits[key], alpha)
-        if key == "plain" and paired:  # whose difference is the same for either arm
-            return [plain_row_of_pairs(sample, alpha, options)]
-        if key == "plain":
-            if caution:
-                raise UnsupportedError("Risks are withheld.")
-            return [plain_row_of_sets(sample, alpha, options, over)]
-        if key == "ipw" and over != "all":
+    def has_rows(contender: Contender) -> bool:
+        if design == "case-control":
+            return contender.offers(Offer.CASE_CONTROL)
+        if contender.has_model:
+            return contender.estimator(sample) is not None
+        return paired or has_risks or over != "all"
+
+    def unadjusted_row(contender: Contender) -> ComparedRow:
+        if paired:  # whose difference is the same for either arm
+            return unadjusted_row_of_pairs(contender, sample, alpha, options)
+        if caution:
+            raise UnsupportedError("Risks are withheld.")
+        return unadjusted_row_of_sets(contender, sample, alpha, options, over)
+
+    def rows_for(contender: Contender) -> list[ComparedRow]:
+        if fits and contender.key in fits:
+            return rows_of_fit(contender, fits[contender.key], alpha)
+        estimator = contender.estimator(sample)
+        if estimator is None:
+            return [unadjusted_row(contender)]
+        if contender.is_only_for_all and over != "all":
             raise UnsupportedError(f"Weighting gives the effect on all, not on {WHOM[over]}.")
         own = sample
-        if key == "heckman" and not sample.intercept:  # which then needs every level's column
+        if not (contender.offers(Offer.WITHIN_GROUPS) or sample.intercept):
+            # With no constant to stand for a first level, every level needs its column.
             own = read(largest=LARGEST_SET, conditional=False)
-        return rows_of_fit(key, fit_for_comparison(estimators[key], own, options), alpha)
+        return rows_of_fit(contender, fit_for_comparison(estimator, own, options), alpha)
+
+    def cautions_for(contender: Contender) -> list[Note]:
+        cautions = []
+        if caution and not contender.offers(Offer.CASE_CONTROL):
+            cautions.append(caution)
+        warns_of_lags_itself = contender.offers(Offer.COEFFICIENTS | Offer.WITHIN_GROUPS)
+        if is_lagged and not warns_of_lags_itself:
+            cautions.append(_LAGGED)
+        return cautions
 
     labelled = {}
-    for key, (name, scale) in ESTIMATORS.items():
-        if key not in offered or key not in keys:
+    for contender in CONTENDERS:
+        if contender.key not in keys or not has_rows(contender):
             continue
         try:
-            rows = rows_for(key)
+            rows = rows_for(contender)
         except PairProbitError as error:
-            rows = [ComparedRow(key, sample.design.treatment_label, [Note("Not fitted. ", error)])]
-        spoiled = [caution] if scale != LOGIT and caution else []
-        if is_lagged and key not in ("probit", "logit"):  # which have their own warning
-            spoiled.append(_LAGGED)
+            reason = Note("Not fitted. ", error)
+            rows = [ComparedRow(contender, sample.design.treatment_label, [reason])]
         for row in rows:
-            label = name if len(rows) == 1 else f"{name}, {row.term}"
-            labelled[label] = replace(row, scale=scale, notes=row.notes + spoiled)
-    return SideBySide(sample, labelled)
+            label = contender.label if len(rows) == 1 else f"{contender.label}, {row.term}"
+            labelled[label] = replace(row, notes=row.notes + cautions_for(contender))
+    return SideBySide(sample, labelled, alpha, over, sampled_as, is_lagged)
 
 
 def compare(

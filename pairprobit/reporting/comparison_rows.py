@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
@@ -22,8 +21,7 @@ from ..inference.declaration import Offer
 from ..inference.estimate import Estimate, FitOptions
 from ..inference.estimator import Estimator, estimator_of
 from ..inference.requirements import has_lagged_outcome, looks_case_control
-
-Key = Literal["probit", "heckman", "logit", "ipw", "plain"]
+from .contenders import Contender, Key
 
 NUMBERS = [*intervals.COLUMNS, "pvalue"]
 CONTRAST = Remedy("pairprobit.contrast", "pairprobit contrast")
@@ -33,15 +31,18 @@ CONTRAST = Remedy("pairprobit.contrast", "pairprobit contrast")
 class ComparedRow:
     """One estimator's answer for one of the treatment's columns."""
 
-    key: Key  # which estimator's, whatever its label
+    contender: Contender
     term: str
     notes: list[Note]
     numbers: list[float] = field(default_factory=lambda: [np.nan] * len(NUMBERS))
     pairs: int = 0
     estimate: Estimate | None = None
-    scale: str = ""
     variable: str = ""  # the treatment in plain words; empty if the estimator was not fitted
     meaning: Meaning | None = None  # of a coefficient that is an effect by itself
+
+    @property
+    def key(self) -> Key:
+        return self.contender.key
 
 
 def fit_for_comparison(estimator: Estimator, sample: Sample, options: FitOptions) -> Estimate:
@@ -71,7 +72,7 @@ def _what_it_is(estimate: Estimate, meaning: Meaning | None) -> list[Note]:
     return [fill(message, meaning.variable, meaning.place, outside, CONTRAST)]
 
 
-def rows_of_fit(key: Key, estimate: Estimate, alpha: float) -> list[ComparedRow]:
+def rows_of_fit(contender: Contender, estimate: Estimate, alpha: float) -> list[ComparedRow]:
     """A row for each of the treatment's columns. With a lagged outcome, nothing is judged."""
     spec = estimate.spec
     has_coefficients = spec.offers(Offer.COEFFICIENTS)
@@ -98,7 +99,7 @@ def rows_of_fit(key: Key, estimate: Estimate, alpha: float) -> list[ComparedRow]
         term = spec.names[j] if has_coefficients else spec.design.treatment_label
         verdict = [judged[term].sentence] if term in judged else []
         row = ComparedRow(
-            key=key,
+            contender=contender,
             term=term,
             notes=[*_what_it_is(estimate, meanings.get(j)), *verdict, *notes],
             numbers=[estimate.params[j], errors[j], lower, upper, pvalues[j]],
@@ -118,13 +119,15 @@ def _without_covariates(sample: Sample) -> Sample:
     return replace(sample, x=sample.x[:, design.treatment.columns], design=alone)
 
 
-def plain_row_of_pairs(sample: Sample, alpha: float, options: FitOptions) -> ComparedRow:
+def unadjusted_row_of_pairs(
+    contender: Contender, sample: Sample, alpha: float, options: FitOptions
+) -> ComparedRow:
     """Weighting with no covariates; for independent pairs, with small-sample inference."""
     sample.treated("The plain ATE")
 
     def weighted() -> ComparedRow:
         estimate = fit_for_comparison(IPW, _without_covariates(sample), options)
-        return rows_of_fit("plain", estimate, alpha)[0]
+        return rows_of_fit(contender, estimate, alpha)[0]
 
     if options.cov_kwds or sample.rows.sampling is not None or sample.rows.shares_subjects:
         return weighted()
@@ -134,14 +137,16 @@ def plain_row_of_pairs(sample: Sample, alpha: float, options: FitOptions) -> Com
     else:
         pairs = table.table.to_numpy().sum()
         variable = treatment_words(sample.design)
-        row = ComparedRow("plain", table.treatment, [], pairs=pairs, variable=variable)
+        row = ComparedRow(contender, table.treatment, [], pairs=pairs, variable=variable)
     difference, lower, upper = table.effects.loc["risk_difference"]
     error = row.numbers[NUMBERS.index("std_err")]
     pvalue = table.mcnemar.loc["exact", "pvalue"]
     return replace(row, numbers=[difference, error, lower, upper, pvalue])
 
 
-def plain_row_of_sets(sample: Sample, alpha: float, options: FitOptions, over: Over) -> ComparedRow:
+def unadjusted_row_of_sets(
+    contender: Contender, sample: Sample, alpha: float, options: FitOptions, over: Over
+) -> ComparedRow:
     """The risk difference of `matched_table`."""
     covariance = None
     if options.cov_type not in ("nonrobust", "expected"):
@@ -152,7 +157,7 @@ def plain_row_of_sets(sample: Sample, alpha: float, options: FitOptions, over: O
     notes = [Note(note) for note in table.notes if note not in sample.design.contrast_note()]
     notes.append(Note("Nothing is adjusted for, and the p-value is Mantel and Haenszel's."))
     return ComparedRow(
-        key="plain",
+        contender=contender,
         term=table.treatment,
         notes=notes,
         numbers=[*table.risks.loc["risk_difference"], pvalue],

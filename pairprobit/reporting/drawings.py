@@ -74,7 +74,9 @@ def against_bounds(effects: Sequence[Bounded], unit: str, scale: str, ax: Axes) 
             ax.plot(ends, [height, height], marker="|", markersize=7, markeredgewidth=2, **bar)
 
 
-def left_out(ratios: Array, whole: float, named: Mapping[int, object], unit: str, ax: Axes) -> None:
+def without_each(
+    ratios: Array, whole: float, named: Mapping[int, object], unit: str, ax: Axes
+) -> None:
     """The odds ratio without each group, lowest first, so that no row's place is given away.
 
     `named` has the ids to write, by their positions in `ratios`.

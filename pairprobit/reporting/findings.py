@@ -19,11 +19,15 @@ from ..effects.paired import PairedTable
 from ..exceptions import PairProbitError, UnsupportedError
 from ..inference.selection import Sampling, StudyDesign, sampling
 from ..plots.style import level_text
-from . import further
-from .comparison_rows import Key
+from .average_risks import Risks, risks
+from .contenders import Contender
+from .hidden_bias import HiddenBias, hidden_bias
+from .leave_one_out import LeaveOneOut, leave_one_out
 from .main_effect import Lack, MainEffect, fit_logit, main_effect, refuse_many_levels
 from .request import Reader, Request, anonymous
+from .rivals import ProbitScale, Rival, probit_scale, rivals
 from .study_layout import TableContents
+from .supporting_tables import covariates, crude_table, described
 
 T = TypeVar("T")
 
@@ -47,11 +51,11 @@ class Findings:
     study_table: TableContents | Lack
     crude: PairedTable | MatchedTable | Lack
     covariates: dict[Variable, Contrasts | Lack]
-    risks: further.Risks | Lack
-    probit: further.ProbitScale | Lack
-    rivals: dict[Key, further.Rival | Lack]
-    left_out: further.LeftOut | Lack
-    hidden_bias: further.HiddenBias | Lack
+    risks: Risks | Lack
+    probit: ProbitScale | Lack
+    rivals: dict[Contender, Rival | Lack]
+    influence: LeaveOneOut | Lack
+    hidden_bias: HiddenBias | Lack
 
     @property
     def alpha(self) -> float:
@@ -66,6 +70,11 @@ class Findings:
     def role(self) -> str:
         """What the variable in question is called."""
         return "treatment" if self.sampling == "cohort" else "exposure"
+
+    @property
+    def fitted_rivals(self) -> dict[Contender, Rival]:
+        """Those of `rivals` that have an answer."""
+        return {who: rival for who, rival in self.rivals.items() if isinstance(rival, Rival)}
 
     @property
     def level(self) -> str:
@@ -141,30 +150,30 @@ def _findings(sample: Sample, request: Request, progress: Stage) -> Findings:
     def step(name: str, obstacle: Lack | None, find: Callable[[], T]) -> T | Lack:
         return _attempt(progress, name, obstacle, find)
 
-    described = step("The study table", biased, lambda: further.described(effect, taken, request))
-    crude = step("The counts", biased, lambda: further.crude_table(sample, effect, design, request))
+    table = step("The study table", biased, lambda: described(effect, taken, request))
+    crude = step("The counts", biased, lambda: crude_table(sample, effect, design, request))
     progress.advance("The other variables")
-    covariates = {} if unsound else further.covariates(effect, request)
-    risks = step("Risks", beyond_odds, lambda: further.risks(effect, request))
-    probit = step("The probit's bounds", beyond_odds, lambda: further.probit_scale(effect, request))
+    other_variables = {} if unsound else covariates(effect, request)
+    averages = step("Risks", beyond_odds, lambda: risks(effect, request))
+    probit = step("The probit's bounds", beyond_odds, lambda: probit_scale(effect, request))
     progress.advance("Other estimators")
-    rivals = {} if beyond_odds else further.rivals(effect, probit, crude, request)
-    left_out = step("Influence", unsound, lambda: further.left_out(effect))
-    hidden_bias = step("Hidden bias", unsound, lambda: further.hidden_bias(effect, design, request))
+    other_answers = {} if beyond_odds else rivals(effect, probit, crude, request)
+    influence = step("Influence", unsound, lambda: leave_one_out(effect))
+    bias = step("Hidden bias", unsound, lambda: hidden_bias(effect, design, request))
     return Findings(
         request=request,
         sample=sample,
         sampling=taken,
         account=account(sample),
         effect=effect,
-        study_table=described,
+        study_table=table,
         crude=crude,
-        covariates=covariates,
-        risks=risks,
+        covariates=other_variables,
+        risks=averages,
         probit=probit,
-        rivals=rivals,
-        left_out=left_out,
-        hidden_bias=hidden_bias,
+        rivals=other_answers,
+        influence=influence,
+        hidden_bias=bias,
     )
 
 
@@ -174,7 +183,7 @@ def _without_estimate(
     """What can be said of a study whose model has no estimate."""
     design: StudyDesign = "cohort" if taken == "cohort" else "case-control"
     crude = _attempt(
-        progress, "The counts", None, lambda: further.crude_table(sample, lack, design, request)
+        progress, "The counts", None, lambda: crude_table(sample, lack, design, request)
     )
     return Findings(
         request=request,
@@ -188,6 +197,6 @@ def _without_estimate(
         risks=NO_ESTIMATE,
         probit=NO_ESTIMATE,
         rivals={},
-        left_out=NO_ESTIMATE,
+        influence=NO_ESTIMATE,
         hidden_bias=NO_ESTIMATE,
     )

@@ -17,8 +17,6 @@ from ..effects.contrast_tests import interaction_test, overall_test
 from ..effects.contrast_ties import Tie, tie_of
 from ..effects.contrast_variables import Variable, is_fixed, variables_of
 from ..effects.contrasts import ContrastRow, Contrasts, contrasts_of
-from ..estimators.conditional.pairs import PAIR_LOGIT
-from ..estimators.conditional.sets import SET_LOGIT
 from ..exceptions import PairProbitError, SeparationError, UnsupportedError
 from ..inference import intervals
 from ..inference.estimate import Estimate
@@ -28,9 +26,11 @@ from .arms import Arms, against_untreated, arms_of
 from .hierarchy import missing_main_effect, only_modifies, own_terms
 from .request import Request
 from .shape import Turn, doubling_of, straightness_of, trend_of, turn_of
+from .study_fits import logit_for
 
 Penalty = Literal["none", "asked", "small", "separated"]  # why Firth's penalty is used, if it is
 
+MOST_FOLLOWED = 6  # contrasts, that the slower findings are made for
 MOST_LEVELS = 100  # of a treatment
 BENT = 0.01  # the p-value below which a straight line is rejected
 _MOST_PROFILED = 12  # rows, whose Wald intervals are checked
@@ -68,7 +68,7 @@ def refuse_many_levels(sample: Sample) -> None:
 
 def fit_logit(sample: Sample, request: Request) -> Fits:
     """Unless told, it uses Firth's penalty just if the plain fit is separated or small."""
-    estimator = PAIR_LOGIT if sample.groups.sizes.max() <= PAIR else SET_LOGIT
+    estimator = logit_for(sample)
     problem = estimator.pose(sample)
     plain = None
     try:
@@ -153,6 +153,21 @@ class MainEffect:
     def is_bent(self) -> bool:
         """Whether the data reject the shape that the formula imposes."""
         return self.straightness is not None and self.straightness < BENT
+
+    def two_arms(self) -> Arms:
+        """The arms, or the reason why tables and risks have no room for this treatment."""
+        sample = self.fit.sample
+        label = self.variable.label
+        if sample.offset is not None:
+            raise UnsupportedError("Only the fit itself can allow for the offset.")
+        if self.arms is not None:
+            return self.arms
+        if len(self.variable.levels or []) != 2:
+            raise UnsupportedError(f"These need two arms, and {label} has more values.")
+        if len(sample.design.treatment.factors) > 1 or sample.binary:
+            raise UnsupportedError(f"The treatment is an interaction, and not {label} itself.")
+        recode = Remedy("Code it as 0 and 1.", "Name the treated value with --treated.")
+        raise UnsupportedError(f"The two values of {label} are not 0 and 1. ", recode)
 
 
 def _main_table(table: Contrasts, arms: Arms | None, request: Request) -> Contrasts:

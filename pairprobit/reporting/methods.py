@@ -13,7 +13,6 @@ from ..effects.paired import PairedTable
 from ..inference.requirements import beyond_table
 from . import phrases
 from .findings import Findings
-from .further import Rival
 from .main_effect import Lack, MainEffect
 from .page import Part, Styled
 
@@ -145,12 +144,7 @@ def _other_models(findings: Findings) -> Iterator[str]:
             if beyond_table(probit.fit):
                 source = "moment inequalities (Imbens and Manski, 2004, for their interval)"
             yield f"It was checked against bounds under any {findings.unit} effect, from {source}."
-    names = {"heckman": "a random-effects probit", "ipw": "inverse-probability weighting"}
-    fitted = [
-        names[key]
-        for key, rival in findings.rivals.items()
-        if key in names and isinstance(rival, Rival)
-    ]
+    fitted = [contender.in_methods for contender in findings.fitted_rivals if contender.in_methods]
     if fitted:
         yield f"The result was compared with that of {' and of '.join(fitted)}."
 

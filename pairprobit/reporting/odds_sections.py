@@ -21,7 +21,8 @@ from ..results.markup import Grid
 from . import drawings, phrases
 from .checks import FEW_CLUSTERS
 from .findings import Findings
-from .further import HiddenBias, LeftOut
+from .hidden_bias import HiddenBias
+from .leave_one_out import LeaveOneOut
 from .main_effect import Lack, MainEffect
 from .page import Part, Styled, figure, table_of
 from .study_layout import TableContents
@@ -283,28 +284,30 @@ def other_variables(findings: Findings, tables: dict[Variable, Contrasts | Lack]
     return parts
 
 
-def _influence_figure(findings: Findings, effect: MainEffect, left_out: LeftOut) -> list[Part]:
+def _influence_figure(findings: Findings, effect: MainEffect, refits: LeaveOneOut) -> list[Part]:
     """Drawn if it shows more than the text: a group that stands out, or the groups' ids."""
     show_ids = findings.request.show_ids
-    if len(left_out.ids) > _MOST_POINTS or not (show_ids or left_out.greatest_shift > 0.5):
+    if len(refits.ids) > _MOST_POINTS or not (show_ids or refits.greatest_shift > 0.5):
         return []
-    row = effect.rows[left_out.most_moved]
-    ratios = np.exp(left_out.log_odds[:, left_out.most_moved])
-    named = {int(i): left_out.ids[i] for i in left_out.most_influential} if show_ids else {}
+    row = effect.rows[refits.most_moved]
+    ratios = np.exp(refits.log_odds[:, refits.most_moved])
+    named = {int(i): refits.ids[i] for i in refits.most_influential} if show_ids else {}
     (whole,) = phrases.odds(row.estimate)
     caption = (
         f"The odds ratio for {row.label}, without each discordant {findings.unit} in "
         "turn. The dashed line is that with all of them."
     )
-    return [figure(partial(drawings.left_out, ratios, whole, named, findings.unit), 2.5, caption)]
+    return [
+        figure(partial(drawings.without_each, ratios, whole, named, findings.unit), 2.5, caption)
+    ]
 
 
-def influence(findings: Findings, effect: MainEffect, left_out: LeftOut) -> list[Part]:
+def influence(findings: Findings, effect: MainEffect, refits: LeaveOneOut) -> list[Part]:
     unit = findings.unit
-    if not len(left_out.ids):
+    if not len(refits.ids):
         return [f"Whichever {unit} is left out, some term has no estimate."]
     rows = []
-    for row, without in zip(effect.rows, left_out.log_odds.T, strict=True):
+    for row, without in zip(effect.rows, refits.log_odds.T, strict=True):
         whole = phrases.odds_figures(row)[0]
         low, high = (phrases.like(whole, end) for end in phrases.odds(without.min(), without.max()))
         rows.append([row.label, whole, low if low == high else f"{low} to {high}"])
@@ -314,13 +317,13 @@ def influence(findings: Findings, effect: MainEffect, left_out: LeftOut) -> list
         parts = [
             f"The odds ratio is {whole}. With any one discordant {unit} left out, it is {reach}."
         ]
-    if left_out.indispensable:
-        vital = plural(left_out.indispensable, unit)
+    if refits.indispensable:
+        vital = plural(refits.indispensable, unit)
         parts.append(f"That leaves aside {vital}, without which some term has no estimate.")
     if findings.request.show_ids:
-        ids = listing(left_out.ids[left_out.most_influential])
+        ids = listing(refits.ids[refits.most_influential])
         parts.append(f"The {unit}s that move it most are {ids}.")
-    return parts + _influence_figure(findings, effect, left_out)
+    return parts + _influence_figure(findings, effect, refits)
 
 
 def _e_values(findings: Findings, bias: HiddenBias) -> list[Part]:

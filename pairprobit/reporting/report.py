@@ -74,7 +74,7 @@ def _sections(findings: Findings) -> dict[str, list[Part]]:
         add("The other variables", findings.covariates, write_others)
         write_bias = partial(odds_sections.hidden_bias, findings, effect)
         add("Sensitivity to hidden bias", findings.hidden_bias, write_bias)
-        add("Influence", findings.left_out, partial(odds_sections.influence, findings, effect))
+        add("Influence", findings.influence, partial(odds_sections.influence, findings, effect))
         add("The probit scale", findings.probit, partial(cohort_sections.probit_scale, findings))
         add("Other estimators", effect, partial(cohort_sections.other_estimators, findings))
         if lacks:
