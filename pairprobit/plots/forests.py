@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _GAP = 2.5  # between panels within one Axes, in rows
 
+Record = dict[str, Any]  # what `compare` keeps of one row, in ``attrs["meanings"]``
+
 
 def _one_fit(
     res: Fitted | Estimate, ax: Axes | None, alpha: float, odds_ratios: bool | None
@@ -48,6 +50,7 @@ class _Panel:
 
     scale: str
     heading: str
+    caveats: list[str]
     numbers: pd.DataFrame  # estimates and limits, under the rows' labels
 
     @property
@@ -57,26 +60,50 @@ class _Panel:
         return len(self.numbers) * (0.45 + 0.55 * lines) + 0.2
 
 
+def _records_of(row: pd.Series, records: list[Record]) -> list[Record]:
+    """Those that agree with the row in the most cells.
+
+    A user may rename the rows, round the numbers or drop columns, so no one cell is relied on.
+    """
+    if pd.isna(row["estimate"]):
+        return []
+    agreements = [
+        sum(row.get(column) == cell for column, cell in record["cells"].items())
+        for record in records
+    ]
+    most = max([1, *agreements])
+    return [record for record, count in zip(records, agreements, strict=True) if count == most]
+
+
+def _shared(records: list[Record], part: str) -> Any:
+    """What all the records say, or else an empty string."""
+    said = {record[part] for record in records}
+    return said.pop() if len(said) == 1 else ""
+
+
 def _described(comparison: pd.DataFrame) -> pd.DataFrame:
-    """The table with each row's variable, what it compares and where; empty if not fitted."""
-    meanings = comparison.attrs.get("meanings", {})
+    """The table with what `compare` recorded of each row, which is nothing if it was not fitted."""
+    records = list(comparison.attrs.get("meanings", {}).values())
     table = pd.DataFrame(comparison).copy()
-    for part in ("variable", "compared", "where"):
-        table[part] = [meanings.get(label, {}).get(part, "") for label in table.index]
+    table.attrs = {}  # which pandas would copy at every step
+    matches = [_records_of(row, records) for _, row in table.iterrows()]
+    for part in ("variable", "compared", "where", "is_average"):
+        table[part] = [_shared(own, part) for own in matches]
+    table["caveats"] = [[text for record in own for text in record["caveats"]] for own in matches]
     if "meanings" not in comparison.attrs and "term" in table:  # as when read back from a file
         table["variable"] = table["term"].str.replace(r"\[.*\]$", "", regex=True)
         table["compared"] = table["term"]
     return table
 
 
-def _heading(scale: str, fitted: pd.DataFrame) -> str:
+def _heading(fitted: pd.DataFrame) -> str:
     """What all the rows of a panel share."""
     variables = fitted["variable"].unique()
     comparisons = fitted["compared"].unique()
     places = fitted["where"].unique()
     if len(variables) != 1:
         return ""
-    if "risk" in scale:
+    if all(fitted["is_average"]):
         return f"The average effect of {variables[0]}."
     if "" in comparisons:
         return f"Coefficients of {variables[0]}, not to be read alone as its effect."
@@ -103,7 +130,8 @@ def _panel(scale: str, rows: pd.DataFrame) -> _Panel:
     fitted = rows[rows["variable"] != ""]
     labels = [_row_label(str(label), row, fitted) for label, row in rows.iterrows()]
     numbers = rows[["estimate", "ci_lower", "ci_upper"]].set_axis(labels)
-    return _Panel(scale, _heading(scale, fitted), numbers)
+    caveats = dict.fromkeys(text for own in rows["caveats"] for text in own)
+    return _Panel(scale, _heading(fitted), list(caveats), numbers)
 
 
 def _panels(table: pd.DataFrame, by_variable: bool) -> list[_Panel]:
@@ -126,12 +154,26 @@ def _divided(ax: Axes, heights: Array) -> list[Axes]:
     return [ax.inset_axes((0, bottom, 1, height)) for bottom, height in places]
 
 
+def _say_level(ax: Axes, alpha: float) -> None:
+    """Beneath the column of figures."""
+    ax.annotate(
+        f"with {level_text(alpha)} interval",
+        (1.02, 0),
+        (0, -20),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        va="top",
+        fontsize="small",
+    )
+
+
 def _compared(comparison: pd.DataFrame, ax: Any) -> Axes | Array:
     table = _described(comparison)
     panels = _panels(table, by_variable=True)
     heights = np.array([panel.height for panel in panels])
     if ax is None:
-        size = (6.8, 0.32 * heights.sum() + 0.85 * len(panels))
+        caveats = sum(len(panel.caveats) for panel in panels)
+        size = (6.8, 0.32 * heights.sum() + 0.85 * len(panels) + 0.3 * caveats)
         figure = pyplot().figure(figsize=size, layout="constrained")
         ax = figure.subplots(len(panels), height_ratios=heights, squeeze=False)[:, 0]
     axes = list(np.ravel(ax))
@@ -152,7 +194,10 @@ def _compared(comparison: pd.DataFrame, ax: Any) -> Axes | Array:
     for axis, panel, heading in zip(axes, panels, headings, strict=True):
         labelled_axes(axis, panel.scale[:1].upper() + panel.scale[1:])
         draw_intervals(axis, panel.numbers)
-        say_contrast(axis, [] if heading == previous else [heading])
+        news = [] if heading == previous else [heading]
+        say_contrast(axis, [*filter(None, news), *panel.caveats])
+        if "alpha" in comparison.attrs:
+            _say_level(axis, comparison.attrs["alpha"])
         previous = heading
     return ax
 
@@ -167,7 +212,9 @@ def forest(
     """The estimates and intervals of one fit, or those from `compare` with a panel for each scale.
 
     Rows of a comparison that are for different variables get panels of their own, and each panel
-    says where the other variables are held.
+    says where the other variables are held. It also gives the intervals' level, and a caution if
+    the study looks sampled on its outcome or a term is a lagged outcome. All that comes from the
+    table's ``attrs``, which a table read back from a file has lost.
 
     Parameters
     ----------

@@ -71,7 +71,7 @@ def labelled_axes(
 
 def say_contrast(ax: Axes, notes: Sequence[str]) -> None:
     """What is compared, above the plot."""
-    lines = textwrap.wrap(" ".join(notes), 60)
+    lines = textwrap.wrap(" ".join(notes), 60, break_on_hyphens=False)
     ax.set_title(plain_text("\n".join(lines)), loc="left", fontsize="small")
 
 

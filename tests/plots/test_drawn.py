@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from helpers import FORMULA, IPW, Logit, Probit, differences, fit, table_data
+from known_studies import STUDIES
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
@@ -158,6 +159,34 @@ def test_different_variables_get_panels_of_their_own(study):
     assert " ".join(forest_of(shared)[0][1].split()) == "Heckman sex = 1 against 0 where treat = 0"
     table.attrs.clear()  # as when it is read back from a file
     assert forest_of(pp.plots.forest(table)[1])[0] == ["Heckman"]
+
+
+def texts(ax):
+    return [" ".join(text.get_text().split()) for text in ax.texts]
+
+
+def test_a_comparison_keeps_its_level_and_whom_it_is_for(study):
+    panels = pp.plots.forest(pp.compare("y ~ treat | pair", study, alpha=0.2, over="treated"))
+    assert all("with 80% interval" in texts(ax) for ax in panels)
+    assert title(panels[-1]) == "The average effect of treat. Averaged over the treated."
+
+
+def test_a_comparison_keeps_its_cautions():
+    table = pp.compare("y ~ treat | pair", table_data(0, 40, 10, 0), firth=True)
+    for shown in (table, table.iloc[::-1], table[["scale", "estimate", "ci_lower", "ci_upper"]]):
+        cautioned = {ax.get_xlabel(): "case-control" in title(ax) for ax in pp.plots.forest(shown)}
+        assert [scale for scale, said in cautioned.items() if not said] == ["Log odds ratio"]
+    lagged = STUDIES["lagged_outcome"]()
+    panels = pp.plots.forest(pp.compare(lagged.formula, lagged.data))
+    assert all("biased" in title(ax) for ax in panels)
+
+
+def test_a_comparisons_rows_may_be_renamed(study):
+    table = pp.compare("y ~ sex * treat | pair", study)
+    expected = [title(ax) for ax in pp.plots.forest(table)]
+    swapped = {"Heckman": "Conditional probit", "Conditional probit": "Heckman"}
+    for renamed in (table.rename(index=str.upper), table.rename(index=swapped).round(2)):
+        assert [title(ax) for ax in pp.plots.forest(renamed)] == expected
 
 
 def test_the_profile_interval_and_parabola():
