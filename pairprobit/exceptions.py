@@ -23,6 +23,8 @@ class DataError(PairProbitError):
 class SeparationError(PairProbitError, _sm.PerfectSeparationError):
     """The likelihood has no finite maximum."""
 
+    _finding = "No finite estimate exists."  # the message without its remedy
+
 
 class UnsupportedError(PairProbitError, NotImplementedError, AttributeError):
     """The request has no valid answer for this model or fit. `hasattr` is then False."""

@@ -41,6 +41,8 @@ _UNTREATED = re.compile(
     r"reference|comparator)s?( .*)?)"
 )
 
+REVERSED_SIGN = "so the effect's sign is probably reversed"  # which a report words otherwise
+
 
 def _stands_apart(code: float, count: int, rest: Array) -> bool:
     """Whether a code, seen `count` times, is too far beyond the other values to be one of them."""
@@ -162,7 +164,7 @@ def reversed_treatment(design: Design) -> list[Warning]:
     shown = as_code(str(design.variables_of(design.treatment.factors)[0]))
     remedy = Remedy(f"write I({shown} == {reference!r})", f'give --treated "{reference}"')
     message = (
-        f"{treated!r} counts as treated and {reference!r} as untreated, so the effect's sign is "
-        f"probably reversed. If {reference!r} is the treatment, "
+        f"{treated!r} counts as treated and {reference!r} as untreated, {REVERSED_SIGN}. "
+        f"If {reference!r} is the treatment, "
     )
     return [PairProbitWarning(message, remedy, ".")]

@@ -141,11 +141,13 @@ def _separation_error(spec: Spec, columns: list[str], covariance: Covariance) ->
     elif covariance.robust and spec.offers(Offer.FIRTH):
         remedy = Note("Robust errors are then far too small, so use ", FIRTH, " without them.")
     subject = listing(columns) if len(columns) == 1 else f"a combination of {listing(columns)}"
-    return SeparationError(
+    finding = (
         f"No finite estimate exists: {subject} separates the outcomes, predicting some perfectly "
-        "and none wrongly. ",
-        remedy,
+        "and none wrongly."
     )
+    error = SeparationError(finding, " ", remedy)
+    error._finding = finding  # noqa: SLF001 (it is private only to users)
+    return error
 
 
 def in_params(spec: Spec, theta: Array, theta_cov: Array) -> Array:

@@ -18,6 +18,9 @@ from .nesting import nesting_constraints
 from .records import HypothesisTest
 from .ridges import fall, limit_along, restricted
 
+LR_TEST = "Likelihood-ratio test"
+PENALISED_LR_TEST = "Penalised likelihood-ratio test"
+
 
 def refuse_pseudo(estimate: Estimate, what: str) -> None:
     """Refuse `what` if sampling weights or shared subjects leave only a pseudo-likelihood."""
@@ -104,7 +107,7 @@ def null_test(estimate: Estimate) -> HypothesisTest:
     """The likelihood-ratio test that all slopes are zero; penalised if the fit is."""
     refuse_pseudo(estimate, "A likelihood-ratio test")
     statistic = _null_statistic(estimate)
-    return HypothesisTest.chi2("Likelihood-ratio test", statistic, estimate.spec.slopes)
+    return HypothesisTest.chi2(LR_TEST, statistic, estimate.spec.slopes)
 
 
 @remembered("{} statistic")
@@ -164,7 +167,7 @@ def lr_test(estimate: Estimate, hypothesis: Hypothesis | Estimate) -> Hypothesis
             require_likelihood(estimate, what)
             return boundary_test(estimate, j)
     null, df = _maximum_under(estimate, hypothesis, what)
-    name = "Penalised likelihood-ratio test" if estimate.options.firth else "Likelihood-ratio test"
+    name = PENALISED_LR_TEST if estimate.options.firth else LR_TEST
     return HypothesisTest.chi2(name, fall(estimate, null.value), df)
 
 

@@ -21,6 +21,7 @@ from ..effects.contrasts import Inference, joined
 from ..exceptions import DataError
 from ..inference import intervals
 from ..inference.estimate import Estimate, FitOptions
+from ..inference.profile import LR_TEST
 from ..plots.style import level_text
 from . import phrases
 from . import study_layout as layout
@@ -205,12 +206,12 @@ def _sets_note(members: Members, unit: str, control: str) -> str:
         losses.append(f"{plural(unused, unit)} {left}without a case or without a {control}")
     if losses:
         sentences.append(f"Every fit leaves out {joined(losses)}.")
-    left_out = {
-        "whose outcome is missing": plural(members.copies[~has_outcome].sum(), "member"),
-        f"in no {unit}": plural(members.without_set, "row"),
-    }
+    undescribed = [
+        (members.copies[~has_outcome].sum(), "member", "whose outcome is missing"),
+        (members.without_set, "row", f"in no {unit}"),
+    ]
     return Note.joining(
-        *sentences, layout.reuse_note(members, unit), layout.left_out_note(left_out)
+        *sentences, layout.reuse_note(members, unit), layout.left_out_note(undescribed)
     )
 
 
@@ -221,7 +222,7 @@ def _tests_note(answers: list[Answer], all_penalised: bool) -> str:
             "and each p-value tests the whole variable."
         )
     methods = {a.joint_test.method for a in answers if a.joint_test and not a.fit.options.firth}
-    if "Likelihood-ratio test" in methods:
+    if LR_TEST in methods:
         return (
             "Intervals are Wald intervals. A p-value is from a Wald test, or for a variable with "
             "several coefficients from a likelihood-ratio test of them all."
@@ -373,8 +374,9 @@ def describe_case_control(
     sections = {labels[entry.variable]: writer.section(entry) for entry in entries}
 
     weighted = "" if sample.rows.sampling is None else "All but the counts use sampling weights."
+    has_gaps = any(entry.missing for entry in entries)
     notes = [
-        Note.joining(layout.values_note(variables, sections), weighted),
+        Note.joining(layout.values_note(variables, has_gaps), weighted),
         _method_note(entries, writer, sample),
         _sets_note(members, unit, control),
         *_variable_notes(entries, writer, unit),

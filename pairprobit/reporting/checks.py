@@ -21,6 +21,7 @@ from .contenders import Contender
 from .findings import Findings
 from .hierarchy import as_written
 from .main_effect import BENT, Lack, MainEffect
+from .remedies import FIRTH_IN_REPORT
 from .rivals import Rival
 from .shape import direction
 
@@ -31,8 +32,6 @@ CLEAR = 0.3  # half-widths between an interval and zero; at 95%, about a p-value
 FAINT = 4  # times alpha: the p-value above which an odds ratio is well within chance of 1
 FEW_CLUSTERS = 30
 FEW_EACH = 5  # discordant pairs for each coefficient
-
-_FIRTH = Remedy("firth=True", "--firth")
 
 
 @dataclass(frozen=True)
@@ -155,10 +154,8 @@ def _against_profile(findings: Findings, effect: MainEffect) -> Check:
                 f"{cause} the odds ratio for {row.label}: by the profile likelihood, its interval "
                 f"is {interval}."
             )
-            remedy = (
-                fill("For intervals that suit sparse data, use {}.", _FIRTH) if is_rough else ""
-            )
-            return Check("information", False, Note.joining(sentence, remedy))
+            remedy = fill("For intervals that suit sparse data, use {}.", FIRTH_IN_REPORT)
+            return Check("information", False, Note.joining(sentence, remedy if is_rough else ""))
     return Check("information", True, "The profile likelihood gives much the same interval.")
 
 

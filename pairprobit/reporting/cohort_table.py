@@ -86,8 +86,7 @@ def _covariate(variable: Variable, values: Values, sides: list[Side]) -> Section
     return section | layout.missing_row(values, sides, summaries)
 
 
-def _outcome(members: Members, sides: list[Side]) -> Section:
-    values = Values(members.outcomes, [0, 1])
+def _outcome(values: Values, sides: list[Side]) -> Section:
     summaries = [side.summarise(values) for side in sides]
     cells = {s.heading: own.level_cells(2)[1] for s, own in zip(sides, summaries, strict=True)}
     return {HEADING: cells} | layout.missing_row(values, sides, summaries)
@@ -130,25 +129,32 @@ def describe_cohort(sample: Sample, over: Over, fit: Estimate | None = None) -> 
     variables = variables_of(source)
     labels = layout.labels_of_variables(sample, variables)
     covariates = [variable for variable in variables if variable not in treatment]
-    sections = {labels[v]: _covariate(v, members.values(v), sides) for v in covariates}
-    sections[f"Outcome: {_outcome_label(sample)}"] = _outcome(members, sides)
+    described_rows = np.concatenate([side.rows for side in sides])
+    outcomes = Values(members.outcomes, [0, 1])
+    has_gaps = not outcomes.known[described_rows].all()
+    sections = {}
+    for variable in covariates:
+        values = members.values(variable)
+        has_gaps = has_gaps or not values.known[described_rows].all()
+        sections[labels[variable]] = _covariate(variable, values, sides)
+    sections[f"Outcome: {_outcome_label(sample)}"] = _outcome(outcomes, sides)
 
     set_counts = sample.rows.weights
     without_arm = np.isnan(arm_of_each) & has_both[members.groups]
-    left_out = {
-        "without both arms": plural(set_counts[~has_both].sum(), unit),
-        "whose treatment is missing": plural(members.copies[without_arm].sum(), "member"),
-        f"in no {unit}": plural(members.without_set, "row"),
-    }
+    undescribed = [
+        (set_counts[~has_both].sum(), unit, "without both arms"),
+        (members.copies[without_arm].sum(), "member", "whose treatment is missing"),
+        (members.without_set, "row", f"in no {unit}"),
+    ]
     notes = [
         Note.joining(
-            layout.values_note([*treatment, *covariates], sections),
+            layout.values_note([*treatment, *covariates], has_gaps),
             _weights_note(sample, sides, over, whom(over, first, arms), unit),
         ),
         Note.joining(
             f"The table describes {plural(set_counts[has_both].sum(), f'matched {unit}')}.",
             layout.reuse_note(members, unit),
-            layout.left_out_note(left_out),
+            layout.left_out_note(undescribed),
         ),
     ]
     columns = [side.heading for side in sides]

@@ -3,41 +3,57 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
+from typing import NamedTuple
 
 from .. import __version__
 from .._common import plural
 from ..effects.contrasts import joined
 from ..effects.paired import PairedTable
+from ..inference.profile import LR_TEST, PENALISED_LR_TEST
 from ..inference.requirements import beyond_table
 from . import phrases
 from .findings import Findings
 from .main_effect import Lack, MainEffect
 from .page import Part, Styled
 
-# Each is listed if the paragraph cites it in the words of its key.
-_REFERENCES = {
-    "Breslow and Day, 1980": (
-        "Breslow and Day (1980), Statistical Methods in Cancer Research, volume 1, IARC."
-    ),
-    "Firth, 1993": (
-        "Firth (1993), Bias reduction of maximum likelihood estimates, Biometrika 80, 27–38."
-    ),
-    "Imbens and Manski, 2004": (
-        "Imbens and Manski (2004), Confidence intervals for partially identified parameters, "
-        "Econometrica 72, 1845–1857."
-    ),
-    "Rosenbaum, 2002": "Rosenbaum (2002), Observational Studies, second edition, Springer.",
-    "VanderWeele and Ding, 2017": (
-        "VanderWeele and Ding (2017), Sensitivity analysis in observational research: introducing "
-        "the E-value, Annals of Internal Medicine 167, 268–274."
-    ),
-    "Wang, Gao and Tang": (
-        "Wang, Gao and Tang, Estimation of treatment effects for heterogeneous matched pairs data "
-        "with probit models."
-    ),
-}
+
+class Source(NamedTuple):
+    """A work that the paragraph may cite."""
+
+    short: str
+    full: str
+
+
+Cite = Callable[[Source], str]  # gives the words that cite a source, and lists it
+
+_BRESLOW_DAY = Source(
+    "Breslow and Day, 1980",
+    "Breslow and Day (1980), Statistical Methods in Cancer Research, volume 1, IARC.",
+)
+_FIRTH = Source(
+    "Firth, 1993",
+    "Firth (1993), Bias reduction of maximum likelihood estimates, Biometrika 80, 27–38.",
+)
+_IMBENS_MANSKI = Source(
+    "Imbens and Manski, 2004",
+    "Imbens and Manski (2004), Confidence intervals for partially identified parameters, "
+    "Econometrica 72, 1845–1857.",
+)
+_ROSENBAUM = Source(
+    "Rosenbaum, 2002", "Rosenbaum (2002), Observational Studies, second edition, Springer."
+)
+_VANDERWEELE_DING = Source(
+    "VanderWeele and Ding, 2017",
+    "VanderWeele and Ding (2017), Sensitivity analysis in observational research: introducing "
+    "the E-value, Annals of Internal Medicine 167, 268–274.",
+)
+_WANG_GAO_TANG = Source(
+    "Wang, Gao and Tang",
+    "Wang, Gao and Tang, Estimation of treatment effects for heterogeneous matched pairs data "
+    "with probit models.",
+)
 _WHY_PENALISED = {
     "asked": "",
     "small": ", because the data were sparse",
@@ -45,14 +61,14 @@ _WHY_PENALISED = {
 }
 
 
-def _model(findings: Findings, effect: MainEffect) -> Iterator[str]:
+def _model(findings: Findings, effect: MainEffect, cite: Cite) -> Iterator[str]:
     label = effect.variable.label
     subject = phrases.noun(effect.variable)
     adjusted = f", adjusted for {phrases.names(effect.covariates)}" if effect.covariates else ""
     yield (
         f"Odds ratios relating {subject} to {phrases.odds_of(findings.sample)} were estimated "
-        f"within matched {findings.unit}s by conditional logistic regression (Breslow and Day, "
-        f"1980){adjusted}."
+        f"within matched {findings.unit}s by conditional logistic regression "
+        f"({cite(_BRESLOW_DAY)}){adjusted}."
     )
     if effect.table.shape == "slope":
         yield f"The log odds were taken as linear in {label}."
@@ -91,12 +107,13 @@ def _rows(findings: Findings) -> Iterator[str]:
         yield f"Each {findings.unit} was counted as often as its frequency weight."
 
 
-def _inference(findings: Findings, effect: MainEffect) -> Iterator[str]:
+def _inference(findings: Findings, effect: MainEffect, cite: Cite) -> Iterator[str]:
     fit = effect.fit
     if fit.spec.sampled:
         yield "Sampling weights were used."
     if fit.options.firth:
-        yield f"The likelihood was penalised (Firth, 1993){_WHY_PENALISED[effect.fits.penalty]}."
+        why = _WHY_PENALISED[effect.fits.penalty]
+        yield f"The likelihood was penalised ({cite(_FIRTH)}){why}."
     if effect.table.method == "profile":
         yield "Intervals and p-values are from the profile of the penalised likelihood."
         if effect.unpenalised is not None:
@@ -109,7 +126,7 @@ def _inference(findings: Findings, effect: MainEffect) -> Iterator[str]:
     done = {name: test for name, test in tests.items() if test is not None}
     for method in dict.fromkeys(test.method for test in done.values()):
         subjects = [name for name, test in done.items() if test.method == method]
-        kind = method if method.startswith("Wald") else method.lower()
+        kind = method.lower() if method in (LR_TEST, PENALISED_LR_TEST) else method
         said = f"is a {kind}" if len(subjects) == 1 else f"are {kind}s"
         yield f"{phrases.sentence_case(joined(subjects))} {said}."
 
@@ -121,7 +138,7 @@ def _crude(findings: Findings) -> Iterator[str]:
         yield "The table's unadjusted odds ratio, and its test, are Mantel and Haenszel's."
 
 
-def _risks(findings: Findings) -> Iterator[str]:
+def _risks(findings: Findings, cite: Cite) -> Iterator[str]:
     risks = findings.risks
     if isinstance(risks, Lack):
         return
@@ -130,32 +147,32 @@ def _risks(findings: Findings) -> Iterator[str]:
     if not isinstance(risks.bounds, Lack):
         yield (
             f"Their difference was also bounded under any {findings.unit} effect, with an interval "
-            "for a partly identified quantity (Imbens and Manski, 2004)."
+            f"for a partly identified quantity ({cite(_IMBENS_MANSKI)})."
         )
 
 
-def _other_models(findings: Findings) -> Iterator[str]:
+def _other_models(findings: Findings, cite: Cite) -> Iterator[str]:
     probit = findings.probit
     if not isinstance(probit, Lack):
         penalised = ", with the same penalty" if probit.fit.options.firth else ""
-        yield f"The conditional probit (Wang, Gao and Tang) was also fitted{penalised}."
+        yield f"The conditional probit ({cite(_WANG_GAO_TANG)}) was also fitted{penalised}."
         if any(verdict.bounds is not None for _, verdict in probit.judged):
             source = "the paired table"
             if beyond_table(probit.fit):
-                source = "moment inequalities (Imbens and Manski, 2004, for their interval)"
+                source = f"moment inequalities ({cite(_IMBENS_MANSKI)}, for their interval)"
             yield f"It was checked against bounds under any {findings.unit} effect, from {source}."
     fitted = [contender.in_methods for contender in findings.fitted_rivals if contender.in_methods]
     if fitted:
         yield f"The result was compared with that of {' and of '.join(fitted)}."
 
 
-def _hidden_bias(findings: Findings) -> Iterator[str]:
+def _hidden_bias(findings: Findings, cite: Cite) -> Iterator[str]:
     bias = findings.hidden_bias
     if isinstance(bias, Lack):
         return
-    tools = ["E-values (VanderWeele and Ding, 2017)"]
+    tools = [f"E-values ({cite(_VANDERWEELE_DING)})"]
     if bias.rosenbaum is not None:
-        tools.insert(0, "bounds on the exact p-value (Rosenbaum, 2002)")
+        tools.insert(0, f"bounds on the exact p-value ({cite(_ROSENBAUM)})")
     yield f"Sensitivity to unmeasured confounding was assessed by {joined(tools)}."
 
 
@@ -167,12 +184,20 @@ def _software() -> str:
 
 def methods(findings: Findings) -> list[Part]:
     """What was done, in words that can go into a paper."""
+    cited: set[Source] = set()
+
+    def cite(source: Source) -> str:
+        cited.add(source)
+        return source.short
+
     effect = findings.effect
     if isinstance(effect, Lack):
         sentences = ["Conditional logistic regression gave no estimate.", *_rows(findings)]
     else:
-        sentences = [*_model(findings, effect), *_rows(findings), *_inference(findings, effect)]
-    sentences += [*_crude(findings), *_risks(findings), *_other_models(findings)]
-    paragraph = " ".join([*sentences, *_hidden_bias(findings), _software()])
-    cited = [Styled("small", full) for key, full in _REFERENCES.items() if key in paragraph]
-    return [paragraph, *cited, "This page was made by:", Styled("code", findings.request.command)]
+        sentences = [*_model(findings, effect, cite), *_rows(findings)]
+        sentences += _inference(findings, effect, cite)
+    sentences += [*_crude(findings), *_risks(findings, cite), *_other_models(findings, cite)]
+    sentences += [*_hidden_bias(findings, cite), _software()]
+    references = [Styled("small", source.full) for source in sorted(cited)]
+    command = Styled("code", findings.request.command)
+    return [" ".join(sentences), *references, "This page was made by:", command]

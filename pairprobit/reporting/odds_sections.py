@@ -25,7 +25,7 @@ from .hidden_bias import HiddenBias
 from .leave_one_out import LeaveOneOut
 from .main_effect import Lack, MainEffect
 from .page import Part, Styled, figure, table_of
-from .study_layout import TableContents
+from .study_layout import TableContents, left_out_note
 
 _MOST_DRAWN = 30  # rows of a forest
 _MOST_POINTS = 5000  # of the influence plot
@@ -234,6 +234,16 @@ def _clusters(findings: Findings) -> int:
     return 0 if isinstance(findings.effect, Lack) else findings.effect.fit.covariance.count
 
 
+def _not_in_table(crude: MatchedTable, unit: str) -> str:
+    omissions = [
+        (crude.incomplete, unit, "with under two members"),
+        (crude.same_treatment, unit, "without both a treated and an untreated member"),
+        (crude.same_outcome, unit, "without both a case and a control"),
+        (crude.missing_rows, "row", f"with no {unit} or a missing value"),
+    ]
+    return left_out_note(omissions)
+
+
 def table_of_sets(findings: Findings, crude: MatchedTable) -> list[Part]:
     first, second = crude.make_up.index.names
     header = [f"{first.title()} : {second}", f"{findings.unit.title()}s"]
@@ -252,7 +262,7 @@ def table_of_sets(findings: Findings, crude: MatchedTable) -> list[Part]:
     if kind == "robust" and 0 < _clusters(findings) < FEW_CLUSTERS:
         sentences.append("With so few clusters it can be far more cautious than the intervals.")
     if crude.incomplete or crude.same_treatment or crude.same_outcome:
-        sentences.append(crude.left_out.replace("set", findings.unit))
+        sentences.append(_not_in_table(crude, findings.unit))
     coding = findings.sample.design.contrast_note()
     sentences += [note for note in crude.notes if note not in coding]
     effects = _crude_effects(findings, crude, "Mantel-Haenszel odds ratio")
@@ -341,6 +351,17 @@ def _e_values(findings: Findings, bias: HiddenBias) -> list[Part]:
     return [meaning, table_of(header, rows), Styled("small", bias.frequency.sentence)]
 
 
+def _gamma_sentence(findings: Findings, bounds: RosenbaumBounds) -> str:
+    if bounds.critical_gamma <= 1:
+        return bounds.verdict
+    (gamma,) = phrases.ratios(bounds.critical_gamma)
+    other = "the other's" if bounds.in_pairs else "another's in the same set"
+    return (
+        f"Significance at {bounds.alpha:g} (two-sided) is lost if something unobserved makes one "
+        f"member's odds of {findings.role} {gamma} times {other}."
+    )
+
+
 def _gamma_table(findings: Findings, bounds: RosenbaumBounds) -> Grid:
     """Round values of Γ, and among them the one at which significance is lost."""
     largest = bounds.table["p_upper"].items()
@@ -353,7 +374,7 @@ def _gamma_table(findings: Findings, bounds: RosenbaumBounds) -> Grid:
 def hidden_bias(findings: Findings, effect: MainEffect, bias: HiddenBias) -> list[Part]:
     parts: list[Part] = []
     if bias.rosenbaum is not None:
-        parts.append(bias.rosenbaum.verdict.replace("treatment", findings.role))
+        parts.append(_gamma_sentence(findings, bias.rosenbaum))
         if bias.rosenbaum.critical_gamma > 1:
             parts.append(_gamma_table(findings, bias.rosenbaum))
     parts += _e_values(findings, bias)

@@ -9,14 +9,16 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
-from .._notes import FIRTH, beyond_fit
+from .._notes import FIRTH, Remedy, beyond_fit
 from ..data.design import Design, Term
+from ..data.suspects import REVERSED_SIGN
 from ..effects.contrast_variables import plain_words
 
 _COLUMN = re.compile(r"\[(?:T\.)?(.*?)\](?::|$)")  # what follows a factor's code in a column's name
 
+FIRTH_IN_REPORT = Remedy("firth=True", FIRTH.flag)  # a report has no `fit` to call
+
 # A coefficient's sign can mislead, but the report names what it compares.
-_REVERSED = "so the effect's sign is probably reversed"
 _AS_WORDED = "so the answer, though true as worded, is probably the reverse of the one you want"
 
 
@@ -54,24 +56,24 @@ class Wording:
     """Turns a message into the report's text."""
 
     in_flags: bool
-    plain: dict[str, str] = field(default_factory=dict)  # for each quoted term or column
+    in_words: dict[str, str] = field(default_factory=dict)  # for each quoted term or column
 
     @classmethod
     def of(cls, design: Design, in_flags: bool) -> Wording:
-        plain = {}
+        in_words = {}
         for term in design.terms:
             words = (_factor_words(design, code) for code in _codes(design, term))
-            plain[repr(term.name)] = " × ".join(words)
+            in_words[repr(term.name)] = " × ".join(words)
             for j in term.columns:
-                plain[repr(design.names[j])] = _column_words(design, term, design.names[j])
-        coded = {name: f"'{words}'" for name, words in plain.items() if name != repr(words)}
+                in_words[repr(design.names[j])] = _column_words(design, term, design.names[j])
+        coded = {name: f"'{words}'" for name, words in in_words.items() if name != repr(words)}
         return cls(in_flags, coded)
 
     def __call__(self, message: object) -> str:
         if self.in_flags:
             text = beyond_fit(message)
         else:
-            text = str(message).replace(FIRTH.call, "firth=True")
-        for name, words in self.plain.items():
+            text = str(message).replace(FIRTH.call, FIRTH_IN_REPORT.call)
+        for name, words in self.in_words.items():
             text = text.replace(name, words)
-        return text.replace(_REVERSED, _AS_WORDED)
+        return text.replace(REVERSED_SIGN, _AS_WORDED)

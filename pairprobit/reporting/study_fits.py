@@ -153,11 +153,11 @@ class Fitter:
         if self.adjusted is not None:
             warnings += self.adjusted.warnings
         if self.refusals:
-            finding, _, _ = str(self.refusals[0]).partition(". ")
+            finding = self.refusals[0]._finding  # noqa: SLF001 (it is private only to users)
             remedy = (
                 "Drop or coarsen the term; or with the model's own errors, allow Firth's penalty."
             )
-            warnings.append(InferenceWarning(f"{finding}. {remedy}"))
+            warnings.append(InferenceWarning(f"{finding} {remedy}"))
         return warnings
 
 

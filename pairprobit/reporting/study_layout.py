@@ -188,14 +188,13 @@ def missing_row(values: Values, sides: Sequence[Side], summaries: Sequence[SideV
     return {values.gap: _by_side(sides, [f"{summary.missing:,.0f}" for summary in summaries])}
 
 
-def values_note(variables: Sequence[Variable], sections: dict[str, Section]) -> str:
+def values_note(variables: Sequence[Variable], has_gaps: bool) -> str:
     """What the descriptive cells hold."""
     kinds = []
     if any(variable.levels is not None for variable in variables) or not variables:
         kinds.append("n (%)")
     if any(variable.levels is None for variable in variables):
         kinds.append("median (lower to upper quartile)")
-    has_gaps = any(MISSING in section or NOT_FITTED in section for section in sections.values())
     among = ", among those with a value" if has_gaps else ""
     return f"Values are {' or '.join(kinds)}{among}."
 
@@ -209,7 +208,7 @@ def reuse_note(members: Members, unit: str) -> str:
     return f"{plural(reused, 'subject')} {verb} in several {unit}s, and counted once for each."
 
 
-def left_out_note(reasons: dict[str, str]) -> str:
-    """From the amount left out, such as "3 rows", by reason."""
-    parts = [f"{amount} {why}" for why, amount in reasons.items() if not amount.startswith("0 ")]
+def left_out_note(omissions: Sequence[tuple[float, str, str]]) -> str:
+    """Each omission is a count, its noun and the reason, such as (3, "row", "in no set")."""
+    parts = [f"{plural(count, noun)} {why}" for count, noun, why in omissions if count]
     return f"Left out of the table: {'; '.join(parts)}." if parts else ""
