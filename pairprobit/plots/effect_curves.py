@@ -64,13 +64,16 @@ def _shade_beyond_data(ax: Axes, curve: Curve) -> None:
     if extent is None:
         return
     left, right = ax.get_xlim()
-    stretches = [(left, extent.low), (extent.high, right)]
+    drawn = curve.lines[0].x
+    stretches = []
+    if drawn[0] < extent.low:
+        stretches.append((left, extent.low))
+    if drawn[-1] > extent.high:
+        stretches.append((extent.high, right))
     label = "Outside the data"
     for start, end in stretches:
-        drawn = curve.lines[0].x
-        if start < end and (drawn[0] < end if start == left else drawn[-1] > start):
-            ax.axvspan(start, end, color="0.92", zorder=-1, linewidth=0, label=label)
-            label = ""
+        ax.axvspan(start, end, color="0.92", zorder=-1, linewidth=0, label=label)
+        label = ""  # so that the legend has it once
     ax.set_xlim(left, right)
 
 

@@ -26,6 +26,7 @@ GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "
 
 _UNBROKEN_EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
 _MOST_TICKS = 7
+_NARROW = 6  # the ratio of an axis's ends, under which evenly spaced ticks suit a log axis
 _LABEL_WIDTH = 32  # in characters
 
 
@@ -79,9 +80,10 @@ def _ratio_scales(low: float, high: float) -> Iterator[list[float]]:
     """Sets of round ratios that cover a range, from the finest to the coarsest."""
     from matplotlib.ticker import MaxNLocator
 
-    for count in (8, 6, 4) if high / low < 6 else ():
-        steps = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
-        yield [float(f"{tick:.12g}") for tick in steps]
+    if high / low < _NARROW:
+        for count in (8, 6, 4):
+            steps = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
+            yield [float(f"{tick:.12g}") for tick in steps]
     powers = range(int(np.floor(np.log10(low))), int(np.ceil(np.log10(high))) + 1)
     for leading in ([1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3]):
         yield [float(f"{digits}e{power}") for power in powers for digits in leading]
@@ -122,7 +124,9 @@ def _in_figures(numbers: Array) -> str:
     if not lower <= upper:
         return "not fitted"
     digits = 3
-    while digits < 8 and lower < upper and f"{lower:.{digits}g}" == f"{upper:.{digits}g}":
+    while digits < 8 and lower < upper:
+        if f"{lower:.{digits}g}" != f"{upper:.{digits}g}":
+            break
         digits += 1
     texts = [f"{number:#.{digits}g}".rstrip(".") for number in numbers]
     limits = f"({texts[1]}, {texts[2]})"
@@ -138,14 +142,16 @@ def draw_intervals(
     """
     numbers = rows.to_numpy(float)
     drawable = np.isfinite(numbers)
-    if null:
+    are_ratios = null == 1
+    if are_ratios:
         ax.set_xscale("log")
         drawable &= (numbers > 1e-100) & (numbers < 1e100)
     label_rows(ax, rows.index, null)
-    ax.plot(numbers[drawable], np.nonzero(drawable)[0], linestyle="none")  # to set the range
+    heights, _ = np.nonzero(drawable)
+    ax.plot(numbers[drawable], heights, linestyle="none")  # unseen, only to set the range
     edges = ax.get_xlim()
     ax.set_xlim(edges)
-    if null:
+    if are_ratios:
         label_ratios(ax.xaxis)
     if not drawable.any():
         ax.set_xticks([])
@@ -153,5 +159,6 @@ def draw_intervals(
     ax.hlines(range(len(rows)), lower, upper, color=BLUE)
     ax.plot(numbers[:, 0], range(len(rows)), "s", color=BLUE, markersize=5)
     beside = ax.get_yaxis_transform()
-    for height, text in enumerate(texts or map(_in_figures, numbers)):
+    texts = texts or [_in_figures(row) for row in numbers]
+    for height, text in enumerate(texts):
         ax.text(1.02, height, text, transform=beside, va="center", fontsize="small")

@@ -52,8 +52,8 @@ def _penalty(findings: Findings, effect: MainEffect) -> str:
     if len(rows) == 1:
         return f"{chosen}; without it the odds ratio is {phrases.odds_ratio(rows[0])}."
     if len(rows) <= MOST_NARRATED:
-        plain = joined([phrases.odds_figures(row)[0] for row in rows])
-        return f"{chosen}; without it the odds ratios are {plain}."
+        figures = joined([phrases.odds_figures(row)[0] for row in rows])
+        return f"{chosen}; without it the odds ratios are {figures}."
     return f"{chosen}; the table below has the odds ratios without it too."
 
 
@@ -127,7 +127,7 @@ def _causal_limit(findings: Findings, effect: MainEffect) -> str:
 def _probit(findings: Findings, effect: MainEffect) -> list[Part]:
     """The verdict on the conditional probit, which is no verdict on the odds ratio."""
     probit = findings.probit
-    if isinstance(probit, Lack) or effect.is_bent:
+    if isinstance(probit, Lack) or effect.is_shape_rejected:
         return []
     if len(probit.judged) != 1:
         doubted = sum(verdict.finding != "supported" for _, verdict in probit.judged)

@@ -28,10 +28,10 @@ from . import study_layout as layout
 from .arms import against_untreated, arms_of
 from .hierarchy import missing_main_effect, own_terms
 from .study_fits import (
-    Answer,
     Fitter,
-    adjusted_answer,
-    crude_answer,
+    VariableResult,
+    adjusted_result,
+    crude_result,
     logit_for,
     unfitted,
 )
@@ -57,8 +57,8 @@ class Entry:
     missing: Section
     is_matched: bool  # whether the members of every set share its value
     choice: Choice | None = None  # the comparisons; None if there are none to make
-    crude: Answer | None = None
-    adjusted: Answer | None = None
+    crude: VariableResult | None = None
+    adjusted: VariableResult | None = None
     is_nearly_matched: bool = False
 
     def row_label(self, choice: Choice, value: Value) -> str:
@@ -74,8 +74,8 @@ class Entry:
         return self.choice.effect.modifiers if self.choice else []
 
     @property
-    def answers(self) -> list[Answer]:
-        return [answer for answer in (self.crude, self.adjusted) if answer is not None]
+    def results(self) -> list[VariableResult]:
+        return [result for result in (self.crude, self.adjusted) if result is not None]
 
 
 def _in_users_unit(choice: Choice) -> Choice:
@@ -127,10 +127,10 @@ class Writer:
             text = figures(*np.exp([comparison.estimate, comparison.lower, comparison.upper]))
         return text + _PENALISED if self.marks_penalty and fit.options.firth else text
 
-    def _ratio_texts(self, answer: Answer | None, count: int) -> list[str]:
-        if answer is None:
+    def _ratio_texts(self, result: VariableResult | None, count: int) -> list[str]:
+        if result is None:
             return [_NOT_ESTIMABLE] * count
-        return [self._ratio_text(comparison, answer.fit) for comparison in answer.comparisons]
+        return [self._ratio_text(comparison, result.fit) for comparison in result.comparisons]
 
     def _comparison_rows(self, entry: Entry, choice: Choice) -> Section:
         """The described rows, and one for each value of a number that is compared."""
@@ -173,12 +173,12 @@ class Writer:
             heading = entry.described[HEADING] | {self.ratio_column(k): reason for k in self.kinds}
             return entry.described | {HEADING: heading} | entry.missing
         section = self._comparison_rows(entry, choice)
-        for kind, answer in zip(self.kinds, (entry.crude, entry.adjusted), strict=False):
-            section[HEADING][f"{kind} p"] = self.pvalue(answer.pvalue if answer else np.nan)
+        for kind, result in zip(self.kinds, (entry.crude, entry.adjusted), strict=False):
+            section[HEADING][f"{kind} p"] = self.pvalue(result.pvalue if result else np.nan)
             if kind == "Adjusted" and entry.modifiers:
                 section = self._stratified(section, entry, choice)
                 continue
-            texts = self._ratio_texts(answer, len(choice.values))
+            texts = self._ratio_texts(result, len(choice.values))
             if not own_terms(choice.effect):
                 texts = [NOTHING] * len(texts)
             for value, text in zip(choice.values, texts, strict=True):
@@ -215,13 +215,13 @@ def _sets_note(members: Members, unit: str, control: str) -> str:
     )
 
 
-def _tests_note(answers: list[Answer], all_penalised: bool) -> str:
+def _tests_note(results: list[VariableResult], all_penalised: bool) -> str:
     if all_penalised:
         return (
             "Fits use Firth's penalty. Intervals and p-values come from the penalised likelihood, "
             "and each p-value tests the whole variable."
         )
-    methods = {a.joint_test.method for a in answers if a.joint_test and not a.fit.options.firth}
+    methods = {r.joint_test.method for r in results if r.joint_test and not r.fit.options.firth}
     if LR_TEST in methods:
         return (
             "Intervals are Wald intervals. A p-value is from a Wald test, or for a variable with "
@@ -232,7 +232,7 @@ def _tests_note(answers: list[Answer], all_penalised: bool) -> str:
 
 
 def _method_note(entries: list[Entry], writer: Writer, sample: Sample) -> str:
-    answers = [answer for entry in entries for answer in entry.answers]
+    results = [result for entry in entries for result in entry.results]
     sentences = ["OR, odds ratio from conditional logistic regression; CI, confidence interval."]
     if writer.has_adjusted:
         sentences.append(
@@ -241,13 +241,13 @@ def _method_note(entries: list[Entry], writer: Writer, sample: Sample) -> str:
         )
     if sample.offset is not None:
         sentences.append("Every fit includes the offset.")
-    if not answers:
+    if not results:
         return Note.joining(*sentences)
-    fit = answers[-1].fit
-    sentences.append(_tests_note(answers, fit.options.firth and not writer.marks_penalty))
+    fit = results[-1].fit
+    sentences.append(_tests_note(results, fit.options.firth and not writer.marks_penalty))
     if fit.covariance.kind != "nonrobust":
         sentences.append(fit.covariance.description)
-    if any(intervals.wald_is_doubtful(answer.fit) for answer in answers):
+    if any(intervals.wald_is_doubtful(result.fit) for result in results):
         sentences.append(
             f"With so few informative {fit.spec.estimator.unit}s, Wald intervals and p-values are "
             "only approximate."
@@ -261,7 +261,7 @@ def _is_separated(entry: Entry) -> bool:
         return False
     effect = entry.choice.effect
     names = {effect.estimate.spec.design.names[j] for term in effect.terms for j in term.columns}
-    return any(names & set(answer.fit.maximum.separated) for answer in entry.answers)
+    return any(names & set(result.fit.maximum.separated) for result in entry.results)
 
 
 def _interaction_note(effect: Effect, labels: dict[Variable, str], writer: Writer) -> str:
@@ -360,15 +360,15 @@ def describe_case_control(
         choice = _in_users_unit(against_untreated(usual, arms_of(sample, variable)))
         is_near = values.levels is None and members.share_within_sets(values) < _NEARLY_MATCHED
         entry = replace(entry, choice=choice, is_nearly_matched=is_near)
-        answer = adjusted_answer(choice, alpha) if adjusted else None
+        result = adjusted_result(choice, alpha) if adjusted else None
         if len(variables) == 1:
-            return replace(entry, crude=answer)
+            return replace(entry, crude=result)
         crude_fit = fitter.crude(own_terms(choice.effect))
-        crude = crude_answer(crude_fit, choice, alpha) if crude_fit else None
-        return replace(entry, crude=crude, adjusted=answer)
+        crude = crude_result(crude_fit, choice, alpha) if crude_fit else None
+        return replace(entry, crude=crude, adjusted=result)
 
     entries = counted(entry_of, variables, "Describing the variables")
-    penalties = {answer.fit.options.firth for entry in entries for answer in entry.answers}
+    penalties = {result.fit.options.firth for entry in entries for result in entry.results}
     labels = layout.labels_of_variables(sample, variables)
     writer = Writer(labels, alpha, len(variables) > 1, fitter.firth is None and any(penalties))
     sections = {labels[entry.variable]: writer.section(entry) for entry in entries}

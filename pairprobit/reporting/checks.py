@@ -20,7 +20,7 @@ from . import phrases
 from .contenders import Contender
 from .findings import Findings
 from .hierarchy import as_written
-from .main_effect import BENT, Lack, MainEffect
+from .main_effect import SHAPE_ALPHA, Lack, MainEffect
 from .remedies import FIRTH_IN_REPORT
 from .rivals import Rival
 from .shape import direction
@@ -104,7 +104,7 @@ def _formula(findings: Findings, effect: MainEffect) -> Iterator[Check]:
             f"{effect.missing_main_effect} to the formula."
         )
         yield Check("hierarchy", False, sentence)
-    for other in effect.unadjusted:
+    for other in effect.only_modifying:
         sentence = (
             f"The formula has no term for {other.label} alone, so any effect of its own is taken "
             f"for an interaction. Unless it can have none, add {as_written(other)} to the formula."
@@ -192,14 +192,14 @@ def _curve_remedy(variable: Variable) -> str:
     return f"Let the data choose the curve, by writing cr({written}, df=4) {place}."
 
 
-def _straightness(findings: Findings, effect: MainEffect) -> Iterator[Check]:
-    if effect.straightness is None:
+def _shape(findings: Findings, effect: MainEffect) -> Iterator[Check]:
+    if effect.square_pvalue is None:
         return
     shape = f"the formula's curve in {effect.variable.label}"
     if effect.table.shape == "slope":
         shape = f"a straight line in {effect.variable.label}"
-    test = f"(adding its square, {phrases.p_is(effect.straightness, BENT)})"
-    if effect.is_bent:
+    test = f"(adding its square, {phrases.p_is(effect.square_pvalue, SHAPE_ALPHA)})"
+    if effect.is_shape_rejected:
         bent = f"For the log odds, the data reject {shape} {test}."
         yield Check("line", False, Note.joining(bent, _curve_remedy(effect.variable)))
     else:
@@ -331,7 +331,7 @@ def _by_e_value(
         undone = "the clearest comparison on the curve" if is_curve else "the weakest result"
     if len(effect.table.rows) > 1 or effect.table.shape != "levels":
         undone += f" ({row.label})"
-    (figure,) = phrases.ratios(limit)
+    (figure,) = phrases.told_apart(limit)
     assumed = "" if findings.sampling == "cohort" else ", if the outcome is rare"
     strength = (
         f"with a risk ratio of {figure} for {findings.role} and outcome alike (the E-value of the "
@@ -347,11 +347,11 @@ def _hidden_bias(findings: Findings, effect: MainEffect) -> Iterator[Check]:
         return
     shown = [(row, e.limit) for row, e in bias.e_values if direction(row) and not row.outside]
     is_denied = effect.overall is not None and effect.overall.pvalue >= findings.alpha
-    if not shown or effect.is_bent or (is_denied and effect.table.shape == "curve"):
+    if not shown or effect.is_shape_rejected or (is_denied and effect.table.shape == "curve"):
         return
     if bias.rosenbaum is not None and bias.rosenbaum.critical_gamma > 1:
         gamma = bias.rosenbaum.critical_gamma
-        (figure,) = phrases.ratios(gamma)
+        (figure,) = phrases.told_apart(gamma)
         undone = "the result"
         strength = f"that makes one member's odds of {findings.role} {figure} times another's (Γ)"
         is_small = gamma < SMALL_GAMMA
@@ -378,7 +378,7 @@ _CHECKS: list[Callable[[Findings, MainEffect], Iterator[Check]]] = [
     _clusters,
     _exact_test,
     _extrapolation,
-    _straightness,
+    _shape,
     _agreement,
     _risks,
     _influence,

@@ -38,7 +38,7 @@ def _number_needed(table: pd.DataFrame) -> list[list[str]]:
         return []
     low, high = sorted([abs(low), abs(high)])
     label = f"Number needed to treat, for one positive {'more' if value > 0 else 'fewer'}"
-    return [[label, phrases.with_interval(phrases.ratio(abs(value), low, high))]]
+    return [[label, phrases.with_interval(phrases.ratio_figures(abs(value), low, high))]]
 
 
 def _risk_figure(findings: Findings, risks: Risks) -> list[Part]:
@@ -84,7 +84,7 @@ def absolute_risks(findings: Findings, effect: MainEffect, risks: Risks) -> list
         reach = phrases.limits(phrases.points(0, risks.bounds.ci_lower, risks.bounds.ci_upper))
         rows.append([f"Difference under any {unit} effect", f"({reach})"])
     ratio, _, lower, upper = table.loc["risk_ratio"]
-    rows.append(["Risk ratio", phrases.with_interval(phrases.ratio(ratio, lower, upper))])
+    rows.append(["Risk ratio", phrases.with_interval(phrases.ratio_figures(ratio, lower, upper))])
     rows += _number_needed(table)
     parts: list[Part] = [
         *_subgroup_table(findings, risks, arms),
@@ -151,7 +151,7 @@ def probit_scale(findings: Findings, probit: ProbitScale) -> list[Part]:
         "their baseline. The bounds need no such thing, so report their interval unless the "
         "estimate is supported."
     )
-    if not isinstance(findings.effect, Lack) and findings.effect.is_bent:
+    if not isinstance(findings.effect, Lack) and findings.effect.is_shape_rejected:
         apart = "The verdict does not check the shape."
     if len(probit.judged) == 1:
         ((_, verdict),) = probit.judged

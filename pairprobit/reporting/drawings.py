@@ -49,7 +49,7 @@ def height_for(labels: Sequence[str]) -> float:
 def odds_ratios(rows: Sequence[ContrastRow], labels: Sequence[str], level: str, ax: Axes) -> None:
     """A forest of contrasts of several variables."""
     labelled_axes(ax, f"Odds ratio, with {level} interval")
-    numbers = [phrases.odds(row.estimate, row.lower, row.upper) for row in rows]
+    numbers = [phrases.exponentials(row.estimate, row.lower, row.upper) for row in rows]
     table = pd.DataFrame(numbers, [wrapped(label, _LABEL_WIDTH) for label in labels])
     draw_intervals(ax, table, null=1, texts=[phrases.odds_ratio(row) for row in rows])
 

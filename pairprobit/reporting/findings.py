@@ -1,4 +1,4 @@
-"""All that a report finds in one study, as data. The modules that word it compute nothing."""
+"""All that a report finds in one study, as data. The modules that word it fit nothing."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ from .supporting_tables import covariates, crude_table, described
 
 T = TypeVar("T")
 
-STEPS = 11  # that `investigate` names to the progress display
+STEPS = 10  # the most that `investigate` names to the progress display
 
 NO_ESTIMATE = Lack(Note("There is no estimate."))
 ON_OUTCOME = Lack(Note("Only odds ratios hold when a study is sampled on its outcome."))
@@ -108,11 +108,11 @@ def _effect(sample: Sample, request: Request, progress: Stage) -> MainEffect | L
         return Lack(Note(error))
 
 
-def _refuse_idle_target(request: Request, taken: Sampling, effect: MainEffect | Lack) -> None:
+def _refuse_idle_target(request: Request, sampled_as: Sampling, effect: MainEffect | Lack) -> None:
     """`over` chooses whom the risks are for, so there must be risks."""
     if request.over == "all" or isinstance(effect, Lack):
         return
-    if taken != "cohort":
+    if sampled_as != "cohort":
         reason = "this study seems to have been sampled on its outcome"
         if request.design == "case-control":
             reason = "this is a case-control study"
@@ -135,22 +135,22 @@ def investigate(read: Reader, request: Request, progress: Stage) -> Findings:
 
 
 def _findings(sample: Sample, request: Request, progress: Stage) -> Findings:
-    taken: Sampling = "case-control" if request.design == "case-control" else sampling(sample)
-    design: StudyDesign = "cohort" if taken == "cohort" else "case-control"
+    sampled_as: Sampling = "case-control" if request.design == "case-control" else sampling(sample)
+    design: StudyDesign = "cohort" if sampled_as == "cohort" else "case-control"
     effect = _effect(sample, request, progress)
-    _refuse_idle_target(request, taken, effect)
+    _refuse_idle_target(request, sampled_as, effect)
     if isinstance(effect, Lack):
-        return _without_estimate(sample, taken, effect, request, progress)
+        return _without_estimate(sample, sampled_as, effect, request, progress)
 
     sample = effect.fit.sample  # whose treatment is one that the fit can estimate
     biased = None if effect.lagged is None else BIASED
     unsound = biased or (None if effect.tie is None else TIED)
-    beyond_odds = unsound or (None if taken == "cohort" else ON_OUTCOME)
+    beyond_odds = unsound or (None if sampled_as == "cohort" else ON_OUTCOME)
 
     def step(name: str, obstacle: Lack | None, find: Callable[[], T]) -> T | Lack:
         return _attempt(progress, name, obstacle, find)
 
-    table = step("The study table", biased, lambda: described(effect, taken, request))
+    table = step("The study table", biased, lambda: described(effect, sampled_as, request))
     crude = step("The counts", biased, lambda: crude_table(sample, effect, design, request))
     progress.advance("The other variables")
     other_variables = {} if unsound else covariates(effect, request)
@@ -163,7 +163,7 @@ def _findings(sample: Sample, request: Request, progress: Stage) -> Findings:
     return Findings(
         request=request,
         sample=sample,
-        sampling=taken,
+        sampling=sampled_as,
         account=account(sample),
         effect=effect,
         study_table=table,
@@ -178,17 +178,17 @@ def _findings(sample: Sample, request: Request, progress: Stage) -> Findings:
 
 
 def _without_estimate(
-    sample: Sample, taken: Sampling, lack: Lack, request: Request, progress: Stage
+    sample: Sample, sampled_as: Sampling, lack: Lack, request: Request, progress: Stage
 ) -> Findings:
     """What can be said of a study whose model has no estimate."""
-    design: StudyDesign = "cohort" if taken == "cohort" else "case-control"
+    design: StudyDesign = "cohort" if sampled_as == "cohort" else "case-control"
     crude = _attempt(
         progress, "The counts", None, lambda: crude_table(sample, lack, design, request)
     )
     return Findings(
         request=request,
         sample=sample,
-        sampling=taken,
+        sampling=sampled_as,
         account=account(sample),
         effect=lack,
         study_table=NO_ESTIMATE,

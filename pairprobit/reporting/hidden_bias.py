@@ -20,13 +20,16 @@ from .shape import scaled
 class HiddenBias:
     """How strong an unmeasured confounder would have to be."""
 
-    rosenbaum: RosenbaumBounds | None  # which needs a binary treatment alone
+    rosenbaum: RosenbaumBounds | None  # if the treatment is binary and alone, in independent groups
     e_values: list[tuple[ContrastRow, EValue]]
     frequency: OutcomeFrequency
 
 
 def _across_quartiles(table: Contrasts) -> list[ContrastRow]:
-    """A slope's E-value depends on its unit, so it is found between the quartiles."""
+    """A slope's E-value depends on its unit, so it is for round values near the two quartiles.
+
+    The rows of any other shape are returned as they are.
+    """
     extent = table.variable.extent
     if table.choice.per is None or extent is None:
         return table.rows

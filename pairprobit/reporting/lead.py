@@ -59,7 +59,7 @@ class Lead:
 
         In the last two, interactions that are the study's question come before the odds ratios.
         """
-        if self.effect.is_bent:
+        if self.effect.is_shape_rejected:
             return [*self._not_the_shape(), *map(_sentence, self._claims_of_interaction())]
         if len(self.rows) == 1:
             return [self._one(self.rows[0]), *self._shape(), *self._interactions()]
@@ -86,9 +86,9 @@ class Lead:
 
     def _supposition(self) -> list[str]:
         """A modifier's own effect, if it has no term, passes for an interaction."""
-        if not self.effect.unadjusted:
+        if not self.effect.only_modifying:
             return []
-        names = phrases.names(self.effect.unadjusted)
+        names = phrases.names(self.effect.only_modifying)
         return [f"This supposes that there is no effect of {names} alone."]
 
     def _asked(self) -> list[str]:
@@ -207,8 +207,8 @@ class Lead:
         first = self.rows[0]
         against = f"compared with {self.variable.state(first.reference)}"
         if self._are_too_many():
-            estimates = phrases.odds(*(row.estimate for row in self.rows))
-            reach = phrases.limits(phrases.ratios(min(estimates), max(estimates)))
+            estimates = phrases.exponentials(*(row.estimate for row in self.rows))
+            reach = phrases.limits(phrases.told_apart(min(estimates), max(estimates)))
             if len({row.value for row in self.rows}) == 1:
                 against = f"for {phrases.comparison(first)}"
             return f"{against}, the {len(self.rows):,} odds ratios below run from {reach}"

@@ -68,9 +68,10 @@ def leave_one_out(effect: MainEffect) -> LeaveOneOut:
 
 
 def _extremes(shifts: Array) -> Array:
-    """The groups that move some row furthest either way, by one Newton step.
+    """The groups that move one of the first few rows furthest either way, by one Newton step.
 
-    That step falls short just for those, and only they are shown, so only they are refitted.
+    That step is least accurate for the greatest moves, which set the range that the report gives.
+    So these groups are refitted, and the step stands for the others.
     """
     order = np.argsort(np.nan_to_num(shifts[:, :MOST_FOLLOWED]), axis=0)
     return np.unique([order[:_REFITTED], order[-_REFITTED:]])

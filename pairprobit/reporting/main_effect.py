@@ -25,17 +25,17 @@ from ..inference.records import HypothesisTest
 from .arms import Arms, against_untreated, arms_of
 from .hierarchy import missing_main_effect, only_modifies, own_terms
 from .request import Request
-from .shape import Turn, doubling_of, straightness_of, trend_of, turn_of
+from .shape import Turn, doubling_of, square_pvalue_of, trend_of, turn_of
 from .study_fits import logit_for
 
 Penalty = Literal["none", "asked", "small", "separated"]  # why Firth's penalty is used, if it is
 
 MOST_FOLLOWED = 6  # contrasts, that the slower findings are made for
 MOST_LEVELS = 100  # of a treatment
-BENT = 0.01  # the p-value below which a straight line is rejected
+SHAPE_ALPHA = 0.01  # the p-value below which the formula's line or curve is rejected
 _MOST_PROFILED = 12  # rows, whose Wald intervals are checked
-_LARGE = 1000  # discordant groups, with which the exact test says nothing new
-_HUGE = 20_000  # and with which the profile takes long
+_MOST_FOR_EXACT = 1000  # discordant groups, from which on the exact test says nothing new
+_MOST_FOR_PROFILE = 20_000  # discordant groups, beyond which the profile takes long
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Fits:
     """The conditional logit that the report rests on, and the same without a penalty."""
 
     used: Estimate
-    plain: Estimate | None  # None if the data are separated
+    unpenalised: Estimate | None  # None if the data are separated
     penalty: Penalty
 
 
@@ -70,9 +70,9 @@ def fit_logit(sample: Sample, request: Request) -> Fits:
     """Unless told, it uses Firth's penalty just if the plain fit is separated or small."""
     estimator = logit_for(sample)
     problem = estimator.pose(sample)
-    plain = None
+    unpenalised = None
     try:
-        plain = estimator.estimate(problem, request.options)
+        unpenalised = estimator.estimate(problem, request.options)
     except SeparationError:
         if request.firth is False:
             raise SeparationError(
@@ -82,9 +82,9 @@ def fit_logit(sample: Sample, request: Request) -> Fits:
                     "Leave out {}, or drop or coarsen a term.", Remedy("firth=False", "--no-firth")
                 ),
             ) from None
-    penalty = _penalty(plain, request.firth)
-    if plain is not None and penalty == "none":
-        return Fits(plain, plain, penalty)
+    penalty = _penalty(unpenalised, request.firth)
+    if unpenalised is not None and penalty == "none":
+        return Fits(unpenalised, unpenalised, penalty)
     try:
         penalised = estimator.estimate(problem, replace(request.options, firth=True))
     except PairProbitError as error:
@@ -95,22 +95,25 @@ def fit_logit(sample: Sample, request: Request) -> Fits:
             "Firth's penalty would give a finite estimate, but not with robust errors, sampling "
             "weights or shared subjects. Leave those out, or drop or coarsen a term."
         ) from error
-    return Fits(penalised, plain, penalty)
+    return Fits(penalised, unpenalised, penalty)
 
 
-def _penalty(plain: Estimate | None, firth: bool | None) -> Penalty:
+def _penalty(unpenalised: Estimate | None, firth: bool | None) -> Penalty:
     if firth is not None:
         return "asked" if firth else "none"
-    if plain is None:
+    if unpenalised is None:
         return "separated"
-    if intervals.wald_is_doubtful(plain) and not plain.covariance.robust:
+    if intervals.wald_is_doubtful(unpenalised) and not unpenalised.covariance.robust:
         return "small"
     return "none"
 
 
 @dataclass(frozen=True)
 class MainEffect:
-    """The effect in question. Nothing in it depends on how the formula codes the terms."""
+    """The effect in question, as contrasts, which are the same under any basis or origin.
+
+    The formula's coding still chooses the reference level, and which arm is the treated one.
+    """
 
     fits: Fits
     table: Contrasts
@@ -123,12 +126,12 @@ class MainEffect:
     asks_interaction: bool  # as `drug * post` does, when drug is the same throughout each group
     covariates: list[Variable]  # the other variables, but for those that the groups' effect absorbs
     absorbed: list[Variable]
-    unadjusted: list[Variable]  # modifiers that differ within groups, with no effect of their own
+    only_modifying: list[Variable]  # modifiers that differ within groups, and have no term alone
     differing: int  # the groups used in which the variable's level differs; all, if it has none
     is_fully_estimable: bool  # whether the fit has every contrast of the variable and covariates
     trend: int  # 1 if a curve rises all the way between the values shown, −1 if it falls, or 0
     turn: Turn | None
-    straightness: float | None  # for a line, or a curve of one column, the p-value of its square
+    square_pvalue: float | None  # of the square, added to a line or to a curve of one column
     doubling: ContrastRow | None  # if the log odds are a straight line in the logarithm
     curve: Curve | None
     profiled: list[ContrastRow]  # the rows with profile intervals, if the table has Wald's to check
@@ -150,9 +153,9 @@ class MainEffect:
         return [*self.table.rows, *self.ratios]
 
     @property
-    def is_bent(self) -> bool:
+    def is_shape_rejected(self) -> bool:
         """Whether the data reject the shape that the formula imposes."""
-        return self.straightness is not None and self.straightness < BENT
+        return self.square_pvalue is not None and self.square_pvalue < SHAPE_ALPHA
 
     def two_arms(self) -> Arms:
         """The arms, or the reason why tables and risks have no room for this treatment."""
@@ -201,8 +204,8 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
     arms = arms_of(fit.sample, variable)
     table = _main_table(usual, arms, request)
     unpenalised = None
-    if fits.plain is not None and fits.plain is not fit:
-        unpenalised = table.on(fits.plain)
+    if fits.unpenalised is not None and fits.unpenalised is not fit:
+        unpenalised = table.on(fits.unpenalised)
 
     missing = missing_main_effect(table.choice.effect)
     interactions = {} if missing else _interactions(table)
@@ -212,8 +215,8 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
     others = [other for other in variables_of(fit) if other != variable]
     absorbed = [other for other in others if is_fixed(fit, other)]
     varying = [other for other in others if other not in absorbed]
-    unadjusted = [other for other in varying if only_modifies(fit, other, variable)]
-    covariates = [other for other in varying if other not in unadjusted]
+    only_modifying = [other for other in varying if only_modifies(fit, other, variable)]
+    covariates = [other for other in varying if other not in only_modifying]
     lagged = lagged_term(fit.sample)
     return MainEffect(
         fits=fits,
@@ -227,12 +230,12 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
         asks_interaction=not sample.design.treatment.factors <= set(variable.codes),
         covariates=covariates,
         absorbed=absorbed,
-        unadjusted=unadjusted,
+        only_modifying=only_modifying,
         differing=_differing(table),
         is_fully_estimable=_are_estimable(fit, [variable, *varying]),
         trend=trend_of(table),
         turn=turn_of(table),
-        straightness=straightness_of(table, request),
+        square_pvalue=square_pvalue_of(table, request),
         doubling=doubling_of(table),
         curve=curve_of(table),
         profiled=_profiled(table),
@@ -277,7 +280,7 @@ def _are_estimable(fit: Estimate, variables: list[Variable]) -> bool:
 
 def _profiled(table: Contrasts) -> list[ContrastRow]:
     fit = table.estimate
-    is_costly = len(table.rows) > _MOST_PROFILED or len(fit.problem.used) > _HUGE
+    is_costly = len(table.rows) > _MOST_PROFILED or len(fit.problem.used) > _MOST_FOR_PROFILE
     if table.method != "wald" or fit.covariance.robust or is_costly:
         return []
     try:
@@ -288,6 +291,6 @@ def _profiled(table: Contrasts) -> list[ContrastRow]:
 
 def _exact_pvalue(fit: Estimate) -> float | None:
     estimator = estimator_of(fit.spec)
-    if len(fit.params) > 1 or fit.covariance.robust or fit.spec.counts.used >= _LARGE:
+    if len(fit.params) > 1 or fit.covariance.robust or fit.spec.counts.used >= _MOST_FOR_EXACT:
         return None
     return float(estimator.exact_pvalues(fit)[0]) if estimator.has_exact(fit) else None

@@ -76,7 +76,7 @@ def _model(findings: Findings, effect: MainEffect, cite: Cite) -> Iterator[str]:
         yield f"The log odds were taken as linear in the logarithm of {label}."
     elif effect.table.shape == "curve":
         yield f"The log odds were modelled as a curve in {label}, by the formula below."
-    if effect.is_bent:
+    if effect.is_shape_rejected:
         yield "The data rejected that shape, on which every estimate and E-value here rests."
     if effect.missing_main_effect:
         yield (

@@ -49,8 +49,8 @@ def _main_table(findings: Findings, effect: MainEffect) -> Grid:
     if effect.unpenalised is not None:
         header[1] = f"With Firth's penalty ({findings.level} interval)"
         header.append("Without it")
-        for cells, plain in zip(rows, effect.unpenalised.rows, strict=True):
-            cells.append(phrases.odds_ratio(plain))
+        for cells, unpenalised in zip(rows, effect.unpenalised.rows, strict=True):
+            cells.append(phrases.odds_ratio(unpenalised))
     return table_of(header, rows)
 
 
@@ -178,7 +178,9 @@ def _crude_effects(findings: Findings, crude: PairedTable | MatchedTable, odds_n
             rows.append(["Risk difference, in percentage points", text])
         else:
             label = "Risk ratio" if name == "risk_ratio" else odds_name
-            rows.append([label, phrases.with_interval(phrases.ratio(estimate, lower, upper))])
+            rows.append(
+                [label, phrases.with_interval(phrases.ratio_figures(estimate, lower, upper))]
+            )
     return table_of(
         ["Adjusted only for the matching", f"Estimate ({findings.level} interval)"], rows
     )
@@ -302,7 +304,7 @@ def _influence_figure(findings: Findings, effect: MainEffect, refits: LeaveOneOu
     row = effect.rows[refits.most_moved]
     ratios = np.exp(refits.log_odds[:, refits.most_moved])
     named = {int(i): refits.ids[i] for i in refits.most_influential} if show_ids else {}
-    (whole,) = phrases.odds(row.estimate)
+    (whole,) = phrases.exponentials(row.estimate)
     caption = (
         f"The odds ratio for {row.label}, without each discordant {findings.unit} in "
         "turn. The dashed line is that with all of them."
@@ -319,7 +321,10 @@ def influence(findings: Findings, effect: MainEffect, refits: LeaveOneOut) -> li
     rows = []
     for row, without in zip(effect.rows, refits.log_odds.T, strict=True):
         whole = phrases.odds_figures(row)[0]
-        low, high = (phrases.like(whole, end) for end in phrases.odds(without.min(), without.max()))
+        low, high = (
+            phrases.rounded_like(whole, end)
+            for end in phrases.exponentials(without.min(), without.max())
+        )
         rows.append([row.label, whole, low if low == high else f"{low} to {high}"])
     parts: list[Part] = [table_of(["Odds ratio", f"With every {unit}", "Without any one"], rows)]
     if len(rows) == 1:
@@ -344,8 +349,8 @@ def _e_values(findings: Findings, bias: HiddenBias) -> list[Part]:
     )
     rows = []
     for row, values in bias.e_values:
-        (limit,) = ["includes 1"] if values.limit == 1 else phrases.ratios(values.limit)
-        (estimate,) = phrases.ratios(values.estimate)
+        (limit,) = ["includes 1"] if values.limit == 1 else phrases.told_apart(values.limit)
+        (estimate,) = phrases.told_apart(values.estimate)
         rows.append([row.label, phrases.odds_figures(row)[0], estimate, limit])
     header = ["Comparison", "Odds ratio", "E-value", "For its interval"]
     return [meaning, table_of(header, rows), Styled("small", bias.frequency.sentence)]
@@ -354,7 +359,7 @@ def _e_values(findings: Findings, bias: HiddenBias) -> list[Part]:
 def _gamma_sentence(findings: Findings, bounds: RosenbaumBounds) -> str:
     if bounds.critical_gamma <= 1:
         return bounds.verdict
-    (gamma,) = phrases.ratios(bounds.critical_gamma)
+    (gamma,) = phrases.told_apart(bounds.critical_gamma)
     other = "the other's" if bounds.in_pairs else "another's in the same set"
     return (
         f"Significance at {bounds.alpha:g} (two-sided) is lost if something unobserved makes one "
@@ -366,7 +371,7 @@ def _gamma_table(findings: Findings, bounds: RosenbaumBounds) -> Grid:
     """Round values of Γ, and among them the one at which significance is lost."""
     largest = bounds.table["p_upper"].items()
     rows = {gamma: [f"{gamma:g}", phrases.pvalue(p, findings.alpha)] for gamma, p in largest}
-    rows[bounds.critical_gamma] = [*phrases.ratios(bounds.critical_gamma), f"{bounds.alpha:g}"]
+    rows[bounds.critical_gamma] = [*phrases.told_apart(bounds.critical_gamma), f"{bounds.alpha:g}"]
     header = [f"Ratio of odds of {findings.role} (Γ)", "Largest p-value"]
     return table_of(header, [rows[gamma] for gamma in sorted(rows)])
 

@@ -42,8 +42,8 @@ def _are_told_apart(values: Sequence[float], texts: Sequence[str]) -> bool:
     return len(set(texts)) >= len({f"{value:.8g}" for value in np.round(values, 12)})
 
 
-def ratios(*values: float) -> list[str]:
-    """To three digits, or as many more as tell them from one another and from 1."""
+def told_apart(*values: float) -> list[str]:
+    """Ratios to three digits, or as many more as tell them from one another and from 1."""
     for digits in range(_DIGITS, 9):
         texts = [number(value, digits) for value in (*values, 1)]
         if _are_told_apart([*values, 1], texts):
@@ -51,7 +51,7 @@ def ratios(*values: float) -> list[str]:
     return texts[:-1]
 
 
-def ratio(estimate: float, lower: float, upper: float) -> list[str]:
+def ratio_figures(estimate: float, lower: float, upper: float) -> list[str]:
     """A ratio and its limits. No two look alike, and no limit looks like 1, unless it is so."""
     for digits in range(_DIGITS, 9):
         value, low, high, one = (number(x, digits) for x in (estimate, lower, upper, 1))
@@ -62,7 +62,7 @@ def ratio(estimate: float, lower: float, upper: float) -> list[str]:
 
 
 def difference(estimate: float, lower: float, upper: float, least: int) -> list[str]:
-    """The same for a difference and 0, with at least so many decimals."""
+    """A difference and its limits, told from one another and from 0, to `least` places or more."""
     for decimals in range(least, 13):
         value, low, high, zero = (_to_decimals(x, decimals) for x in (estimate, lower, upper, 0))
         if _are_told_apart([lower, upper, 0], [low, high, zero]):
@@ -93,15 +93,16 @@ def limits(figures: Sequence[str]) -> str:
     return f"{figures[-2]} to {figures[-1]}"
 
 
-def odds(*log_odds: float) -> list[float]:
+def exponentials(*log_odds: float) -> list[float]:
+    """Odds ratios from their logarithms. One that overflows is infinite."""
     with np.errstate(over="ignore"):
         return np.exp(log_odds).tolist()
 
 
 def odds_figures(row: ContrastRow) -> list[str]:
     """A contrast's odds ratio and its limits."""
-    estimate, lower, upper = odds(row.estimate, row.lower, row.upper)
-    return ratio(estimate, lower, upper)
+    estimate, lower, upper = exponentials(row.estimate, row.lower, row.upper)
+    return ratio_figures(estimate, lower, upper)
 
 
 def odds_ratio(row: ContrastRow, level: str = "") -> str:
@@ -109,7 +110,7 @@ def odds_ratio(row: ContrastRow, level: str = "") -> str:
     return with_interval(odds_figures(row), level) if row.vector.any() else "1, by the formula"
 
 
-def like(figure: str, value: float) -> str:
+def rounded_like(figure: str, value: float) -> str:
     """A ratio to as many decimals as another's figure has."""
     if "e" in figure or not 0.5 < value / float(figure.replace(",", "")) < 2:
         return number(value)

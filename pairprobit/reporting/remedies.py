@@ -52,14 +52,14 @@ def _column_words(design: Design, term: Term, name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Wording:
+class Rewording:
     """Turns a message into the report's text."""
 
     in_flags: bool
     in_words: dict[str, str] = field(default_factory=dict)  # for each quoted term or column
 
     @classmethod
-    def of(cls, design: Design, in_flags: bool) -> Wording:
+    def of(cls, design: Design, in_flags: bool) -> Rewording:
         in_words = {}
         for term in design.terms:
             words = (_factor_words(design, code) for code in _codes(design, term))

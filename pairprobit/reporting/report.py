@@ -1,8 +1,4 @@
-"""One page on a study, from its answer to its methods.
-
-`findings` computes everything, as data. `checks`, `answer`, the two modules of sections and
-`methods` put it into words, and `page` turns those into HTML.
-"""
+"""One page on a study, from its answer to its methods: the call, and the order of the sections."""
 
 from __future__ import annotations
 
@@ -31,14 +27,14 @@ from .findings import STEPS, Findings, investigate
 from .main_effect import Lack, MainEffect
 from .methods import methods
 from .page import Part, Report, Styled
-from .remedies import Wording
+from .remedies import Rewording
 from .request import Reader, Request
 
 T = TypeVar("T")
 
 
 def _shape_caveat(effect: MainEffect | Lack) -> list[Part]:
-    if isinstance(effect, Lack) or not effect.is_bent:
+    if isinstance(effect, Lack) or not effect.is_shape_rejected:
         return []
     shape = f"a shape for {effect.variable.label} that the data reject"
     return [Styled("caution", f"The estimates here rest on {shape}.")]
@@ -99,7 +95,7 @@ def compose(read: Reader, request: Request) -> Report:
     with stage("Reading the study", STEPS + 2) as progress:
         findings = investigate(read, request, progress)
         progress.advance("Drawing the page")
-        word = Wording.of(findings.sample.design, request.in_flags)
+        word = Rewording.of(findings.sample.design, request.in_flags)
         return Report(request.title or _title(findings), _sections(findings), word)
 
 

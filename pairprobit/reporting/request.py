@@ -49,8 +49,10 @@ class Request:
 
 def anonymous(sample: Sample) -> Sample:
     """The sample without its ids, so that no message or term can name a pair."""
+    id_columns = set(sample.group_columns)
     for factor in sample.design.factors.values():
-        if factor.levels and set() < set(sample.group_columns) <= set(factor.variables):
+        reads_the_ids = bool(id_columns) and id_columns.issubset(factor.variables)
+        if factor.levels and reads_the_ids:
             raise PairProbitError(
                 f"The levels of {factor.code!r} are the ids, which the report withholds. Matching "
                 "already allows for them, so leave that term out; or give ",

@@ -105,7 +105,7 @@ def turn_of(table: Contrasts) -> Turn | None:
     return None
 
 
-def straightness_of(table: Contrasts, request: Request) -> float | None:
+def square_pvalue_of(table: Contrasts, request: Request) -> float | None:
     """The Wald p-value of the square of the variable's one column, added to the fit.
 
     One column imposes a shape, be it a line or a logarithm. It is None if there is no such fit.

@@ -162,7 +162,7 @@ class Fitter:
 
 
 @dataclass(frozen=True)
-class Answer:
+class VariableResult:
     """What one fit says of one variable."""
 
     fit: Estimate
@@ -171,9 +171,9 @@ class Answer:
     joint_test: HypothesisTest | None  # behind that p-value, if there are several comparisons
 
 
-def _answer(
+def _result(
     effect: Effect, values: list[Value], reference: Value, places: list[Place], alpha: float
-) -> Answer:
+) -> VariableResult:
     fit = effect.estimate
     differences = effect.differences(values, reference, places)
     method = intervals.default_method(fit)
@@ -185,22 +185,22 @@ def _answer(
     ]
     if is_single:
         (only,) = comparisons
-        return Answer(fit, comparisons, np.nan if only is None else only.pvalue, None)
+        return VariableResult(fit, comparisons, np.nan if only is None else only.pvalue, None)
     test = overall_test(fit, effect.variable.name)
-    return Answer(fit, comparisons, np.nan if test is None else test.pvalue, test)
+    return VariableResult(fit, comparisons, np.nan if test is None else test.pvalue, test)
 
 
-def adjusted_answer(choice: Choice, alpha: float) -> Answer:
+def adjusted_result(choice: Choice, alpha: float) -> VariableResult:
     """A comparison for each of `choice.pairs()`."""
     values, places = choice.pairs()
-    return _answer(choice.effect, values, choice.reference, places, alpha)
+    return _result(choice.effect, values, choice.reference, places, alpha)
 
 
-def crude_answer(fit: Estimate, choice: Choice, alpha: float) -> Answer:
+def crude_result(fit: Estimate, choice: Choice, alpha: float) -> VariableResult:
     """A comparison for each of `choice.values`, in a fit of the variable's own terms."""
     variable = choice.effect.variable
     terms = fit.spec.design.terms
     codes = [code for code in variable.codes if any(code in term.factors for term in terms)]
     effect = Effect(fit, variable, terms, codes, modifiers=[])
     nowhere: list[Place] = [{}] * len(choice.values)
-    return _answer(effect, choice.values, choice.reference, nowhere, alpha)
+    return _result(effect, choice.values, choice.reference, nowhere, alpha)

@@ -168,11 +168,11 @@ def test_very_many_levels_are_refused_with_a_model_that_takes_them(study):
 @pytest.mark.parametrize(
     ("written", "numbers", "expected"),
     [
-        (phrases.ratio, (2.414, 1.301, 4.468), "2.41 (1.30 to 4.47)"),
-        (phrases.ratio, (1.0021, 1.0013, 1.0029), "1.002 (1.001 to 1.003)"),
-        (phrases.ratio, (1.51, 1.004, 2.27), "1.510 (1.004 to 2.270)"),
-        (phrases.ratio, (1.0, 0.5, 2.0), "1.00 (0.500 to 2.00)"),
-        (phrases.ratio, (19.0, 2.41, np.inf), "19.0 (2.41 to ∞)"),
+        (phrases.ratio_figures, (2.414, 1.301, 4.468), "2.41 (1.30 to 4.47)"),
+        (phrases.ratio_figures, (1.0021, 1.0013, 1.0029), "1.002 (1.001 to 1.003)"),
+        (phrases.ratio_figures, (1.51, 1.004, 2.27), "1.510 (1.004 to 2.270)"),
+        (phrases.ratio_figures, (1.0, 0.5, 2.0), "1.00 (0.500 to 2.00)"),
+        (phrases.ratio_figures, (19.0, 2.41, np.inf), "19.0 (2.41 to ∞)"),
         (phrases.points, (0.125, 0.0859, 0.164), "12.5 (8.6 to 16.4)"),
         (phrases.points, (0.02, 0.0002, 0.04), "2.00 (0.02 to 4.00)"),
         (phrases.points, (-1e-17, -0.05, 0.05), "0.0 (−5.0 to 5.0)"),
