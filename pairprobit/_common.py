@@ -76,6 +76,11 @@ def plural(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def level_text(alpha: float) -> str:
+    """An interval's level, such as "95%". However small `alpha` is, it is not rounded to 100%."""
+    return f"{100 * (1 - alpha):.14g}%"
+
+
 def wrap(*paragraphs: str) -> str:
     """Paragraphs at the width of printed results, each starting on a new line."""
     return "\n".join(textwrap.fill(p, WIDTH, break_on_hyphens=False) for p in paragraphs)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._common import Array, check_fraction, listing, wrap
+from .._common import Array, check_fraction, level_text, listing, wrap
 from .._notes import Note
 from ..exceptions import PairProbitError, UnsupportedError
 from ..inference.declaration import Offer
@@ -84,7 +84,7 @@ class EffectBounds:
             if not self.caution:
                 allowed += " That can happen by chance."
         reach = (
-            f"{100 * (1 - self.alpha):g}% interval under any distribution of the pair effect: "
+            f"{level_text(self.alpha)} interval under any distribution of the pair effect: "
             f"{shown_range(self.ci_lower, self.ci_upper)}."
         )
         return wrap(allowed, reach, self.caution).rstrip()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common import Array, check_fraction, listing, plural, warn, wrap
+from .._common import Array, check_fraction, level_text, listing, plural, warn, wrap
 from .._notes import Note
 from ..data.targets import WHOM, Over, check_over, in_target
 from ..exceptions import InferenceWarning, UnsupportedError
@@ -66,7 +66,7 @@ class AverageEffectBounds:
     def sentence(self) -> Note:
         """The interval in words, with any caution."""
         reach = (
-            f"With logistic errors and any {self.unit} effect, the {100 * (1 - self.alpha):g}% "
+            f"With logistic errors and any {self.unit} effect, the {level_text(self.alpha)} "
             f"interval for the average risk difference among {WHOM[self.over]} is "
             f"{shown_range(self.ci_lower, self.ci_upper)}."
         )

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._common import Array, listing
+from .._common import Array, level_text, listing
 from .._notes import Note
 from ..exceptions import PairProbitError
 from ..inference.declaration import Offer
@@ -92,7 +92,7 @@ def contrast_verdict(estimate: Estimate, vector: Array, label: str, alpha: float
 
     finding = _finding(value, error, 2 * critical(estimate, alpha) * error, bounds)
     reach = (
-        f"under any {unit} effect, the {100 * (1 - alpha):g}% interval for {label} is "
+        f"under any {unit} effect, the {level_text(alpha)} interval for {label} is "
         f"{shown_range(bounds.ci_lower, bounds.ci_upper)}{_against_zero(estimate, vector, bounds)}"
     )
     if finding == "supported":

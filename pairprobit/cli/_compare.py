@@ -3,6 +3,7 @@
 from argparse import Namespace
 from functools import partial
 
+from .._common import level_text
 from .._notes import Note, beyond_fit
 from ..data.sample import Sample
 from ..exceptions import PairProbitError
@@ -50,5 +51,5 @@ def run_compare(arguments: Namespace) -> CommandOutput:
         **_json.of_bounds(compared.fit("probit"), alpha),
     }
     title = f"Estimates of the effect on {compared.sample.outcome}"
-    notes = [f"Intervals are at {100 * (1 - alpha):g}%.", *table.attrs["notes"]]
+    notes = [f"Intervals are at {level_text(alpha)}.", *table.attrs["notes"]]
     return CommandOutput(repr(table), content, table.shown(), title, notes)

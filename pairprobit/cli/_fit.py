@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from .._common import warn
+from .._common import level_text, warn
 from .._notes import option
 from .._registry import MODELS, estimator_named
 from ..data.groups import PAIR
@@ -85,7 +85,7 @@ def run_fit(arguments: Namespace) -> CommandOutput:
     method = arguments.interval or intervals.default_method(estimate)
     table = intervals.table(estimate, alpha, method, odds_ratios)
     summary = sheet.describe(estimate, alpha, odds_ratios, method).in_flags()
-    level = f"{method.title()} intervals, {100 * (1 - alpha):g}%"
+    level = f"{method.title()} intervals, {level_text(alpha)}"
 
     text = str(MatchedSummary(summary))
     if arguments.interval:

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import replace
 
+from .._common import level_text
 from ..data import arrays
 from ..data.groups import PAIR
 from ..data.sample import Sample
@@ -34,7 +35,7 @@ def _of_pairs(table: PairedTable) -> CommandOutput:
     cells = (
         f"{table.in_words} McNemar's exact p-value is "
         f"{table.mcnemar.loc['exact', 'pvalue']:.4g}. Intervals are at "
-        f"{100 * (1 - table.alpha):g}%."
+        f"{level_text(table.alpha)}."
     )
     return CommandOutput(
         text=repr(table),
@@ -70,7 +71,7 @@ def _of_sets(table: MatchedTable) -> CommandOutput:
     summary = (
         f"From {table.sets:,} matched sets. The odds ratio is Mantel and Haenszel's, and the "
         f"{test.name} p-value is {test['pvalue']:.4g}. Intervals are at "
-        f"{100 * (1 - table.alpha):g}%. {table.left_out}"
+        f"{level_text(table.alpha)}. {table.left_out}"
     )
     return CommandOutput(
         text=repr(table),

@@ -206,6 +206,7 @@ class Factor:
         contrast = value.contrast if in_c else None
         if not in_c and not isinstance(distinct, pd.Categorical) and column.dtype != bool:
             levels.refuse_mistyped(self.code, labels)
+        levels.refuse_namesakes(self.code, labels)
         declared = levels.declared(distinct)
         seen = set(declared if column.dtype == bool else labels)
         present = [level for level in declared if level in seen]

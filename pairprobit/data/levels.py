@@ -56,6 +56,18 @@ def refuse_mistyped(code: str, labels: list[Label]) -> None:
     )
 
 
+def refuse_namesakes(code: str, labels: list[Label]) -> None:
+    """Two levels that are written alike, as 1 and "1" are, would give two columns one name."""
+    written: dict[str, Label] = {}
+    for label in labels:
+        other = written.setdefault(str(label), label)
+        if other is not label:
+            raise DataError(
+                f"{code!r} has both {other!r} and {label!r}. Convert the column to one type, as "
+                "with .astype(str)."
+            )
+
+
 def coding(
     code: str, contrast: Value, all_levels: list[Label], present: list[Label]
 ) -> tuple[list[Label], Value, list[Warning]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._common import Label, Value
+from .._common import Label, Value, level_text
 from .._frames import NotedFrame
 from .._notes import Note, fill
 from ..bounds.verdicts import contrast_verdict
@@ -39,7 +39,7 @@ def _heading(table: Contrasts, odds_ratios: bool) -> str:
     kind: str = "Wald" if table.method == "wald" else table.method
     if table.method == "profile" and estimate.options.firth:
         kind = "penalised profile"
-    heading = f"{scale}, with {100 * (1 - table.alpha):g}% {kind} intervals."
+    heading = f"{scale}, with {level_text(table.alpha)} {kind} intervals."
     if table.choice.per is None:
         return heading
     return f"{heading} The formula is linear, so this is the effect of {table.rows[0].compared}."
@@ -48,6 +48,8 @@ def _heading(table: Contrasts, odds_ratios: bool) -> str:
 def _ratio_notes(table: Contrasts, odds_ratios: bool) -> list[str]:
     """The interaction with one categorical modifier, if it takes only a few numbers."""
     if len(table.modifiers) != 1 or table.modifiers[0].levels is None or len(table.rows) > 4:
+        return []
+    if table.missing_main_effect:
         return []
     name = "Ratio of odds ratios" if odds_ratios else "Difference in effect"
     notes = []
@@ -78,6 +80,8 @@ def _cautions(table: Contrasts) -> list[Note]:
     tie = tie_of(estimate)
     if tie is not None and table.variable.label in (tie.treatment, tie.other):
         cautions.append(tie.note)
+    if table.missing_main_effect:
+        cautions.append(Note(table.forced_interaction_note))
     if table.method == "wald" and intervals.wald_is_doubtful(estimate):
         caution = Note("The study is too small for Wald intervals to be reliable.")
         if estimate.data is not None and not estimate.covariance.robust:

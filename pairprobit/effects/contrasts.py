@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -33,6 +34,7 @@ from .contrast_tests import interaction_test, overall_test
 from .contrast_values import figures as figures
 from .contrast_values import number_text
 from .contrast_variables import Variable, is_fixed
+from .hierarchy import missing_main_effect
 
 _MOST_NAMED = 6  # of the rows that are left out
 PROFILE = Remedy("method='profile'", "--interval profile")
@@ -167,6 +169,21 @@ class Contrasts:
         """Whether the variable has levels, or else whether its effect is linear."""
         return self.choice.shape
 
+    @cached_property
+    def missing_main_effect(self) -> str:
+        """The terms to add, if the formula forces an interaction, which then has no test."""
+        return missing_main_effect(self.choice.effect)
+
+    @property
+    def forced_interaction_note(self) -> str:
+        """What to say if a main effect is missing."""
+        return (
+            "The formula has an interaction without its main effect, so any effect of "
+            f"{self.variable.label} is taken for one that varies with "
+            f"{joined([other.label for other in self.modifiers])}. Unless that is meant, add "
+            f"{self.missing_main_effect} to the formula."
+        )
+
     def on(self, other: Estimate, method: Interval | None = None) -> Contrasts:
         """The same comparisons in another fit of the same formula to the same rows."""
         names = {term.name for term in self.choice.effect.terms}
@@ -196,7 +213,7 @@ class Contrasts:
             overall = overall_test(self.estimate, variable.name)
             if overall is not None and overall.df > 1:
                 tests[f"{variable.label} has no effect at all"] = overall
-        for other in self.modifiers:
+        for other in [] if self.missing_main_effect else self.modifiers:
             if test := interaction_test(self.estimate, variable.name, other.name):
                 tests[f"the effect of {variable.label} does not depend on {other.label}"] = test
         return tests

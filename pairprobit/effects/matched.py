@@ -14,6 +14,7 @@ from .._common import (
     PerRow,
     check_choice,
     check_fraction,
+    level_text,
     listing,
     plural,
     warn,
@@ -141,7 +142,7 @@ class MatchedTable:
         return (
             f"{self._counts_as_text()}\n\n"
             f"Mantel-Haenszel test\n{tests}\n\n"
-            f"Effects, with {100 * (1 - self.alpha):g}% intervals\n{self.effects.round(4)}\n\n"
+            f"Effects, with {level_text(self.alpha)} intervals\n{self.effects.round(4)}\n\n"
             f"{wrap(self.left_out, *self.notes)}"
         )
 

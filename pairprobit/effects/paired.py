@@ -16,6 +16,7 @@ from .._common import (
     PerRow,
     check_choice,
     check_fraction,
+    level_text,
     listing,
     plural,
     warn,
@@ -152,7 +153,7 @@ class PairedTable:
         return (
             f"{heading}\n{self.table}\n\n"
             f"McNemar's test\n{self.mcnemar.to_string(float_format='{:.4g}'.format)}\n\n"
-            f"Effects, with {100 * (1 - self.alpha):g}% intervals\n{effects.round(4)}\n\n"
+            f"Effects, with {level_text(self.alpha)} intervals\n{effects.round(4)}\n\n"
             f"{wrap(self.left_out, *self.notes)}"
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._common import check_fraction, whole_number
+from .._common import check_fraction, level_text, whole_number
 from ..estimators.weighting import propensity, weighted_means
 from ..exceptions import PairProbitError
 from ..inference import influence as influence_measures
@@ -24,7 +24,6 @@ from .style import (
     ORANGE,
     label_rows,
     labelled_axes,
-    level_text,
     plain_text,
     say_contrast,
 )

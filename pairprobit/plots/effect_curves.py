@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._common import Array, Label, Value
+from .._common import Array, Label, Value, level_text
 from ..effects.contrast_choices import At
 from ..effects.contrast_curves import Curve, curve_of, position
 from ..effects.contrasts import Contrasts, check_odds_ratios, contrasts_of, place_text
@@ -21,7 +21,6 @@ from .style import (
     draw_intervals,
     label_ratios,
     labelled_axes,
-    level_text,
     plain_text,
     say_contrast,
     wrapped,

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from .._common import Array
+from .._common import Array, level_text
 from ..exceptions import PairProbitError
 from ..inference import intervals
 from ..inference.declaration import Offer
 from ..inference.estimate import Estimate, Fitted, estimate_of
-from .style import draw_intervals, labelled_axes, level_text, pyplot, say_contrast, wrapped
+from .style import draw_intervals, labelled_axes, pyplot, say_contrast, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

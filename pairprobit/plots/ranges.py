@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._common import level_text
 from ..bounds.coefficients import effect_bounds
 from ..inference import intervals
 from ..inference.estimate import Estimate, Fitted, estimate_of
-from .style import BLUE, ORANGE, draw_intervals, labelled_axes, level_text, say_contrast
+from .style import BLUE, ORANGE, draw_intervals, labelled_axes, say_contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

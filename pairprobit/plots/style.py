@@ -42,11 +42,6 @@ def pyplot() -> ModuleType:
     return pyplot
 
 
-def level_text(alpha: float) -> str:
-    """An interval's level, such as "95%". However small `alpha` is, it is not rounded to 100%."""
-    return f"{100 * (1 - alpha):.14g}%"
-
-
 def plain_text(label: object) -> str:
     """A user's label, kept from being read as mathematics."""
     return str(label).replace("$", r"\$")

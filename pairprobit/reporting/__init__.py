@@ -5,9 +5,9 @@
 
 The report starts in `report`, and turns a `request` into a page in three steps.
 
-1. `findings` fits and gathers. The odds ratios come from `main_effect`, with `arms`, `hierarchy`
-   and `shape`. The rest comes from `supporting_tables`, `average_risks`, `rivals`, `leave_one_out`
-   and `hidden_bias`, whose functions each give one finding or raise the reason why there is none.
+1. `findings` fits and gathers. The odds ratios come from `main_effect`, with `arms` and `shape`.
+   The rest comes from `supporting_tables`, `average_risks`, `rivals`, `leave_one_out` and
+   `hidden_bias`, whose functions each give one finding or raise the reason why there is none.
 2. `answer` (with `lead` and `checks`), `odds_sections`, `cohort_sections` and `methods` judge the
    findings and word them, with `phrases` and `drawings`.
 3. `page` makes the HTML, and `remedies` rewords the messages of other parts for it.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._common import Value, plural
+from .._common import Value, level_text, plural
 from .._notes import Note
 from .._progress import counted
 from ..data.sample import Sample
@@ -18,15 +18,14 @@ from ..effects.contrast_ties import tie_of
 from ..effects.contrast_values import figures, number_text
 from ..effects.contrast_variables import Variable, variables_of
 from ..effects.contrasts import Inference, joined
+from ..effects.hierarchy import missing_main_effect, own_terms
 from ..exceptions import DataError
 from ..inference import intervals
 from ..inference.estimate import Estimate, FitOptions
 from ..inference.profile import LR_TEST
-from ..plots.style import level_text
 from . import phrases
 from . import study_layout as layout
 from .arms import against_untreated, arms_of
-from .hierarchy import missing_main_effect, own_terms
 from .study_fits import (
     Fitter,
     VariableResult,

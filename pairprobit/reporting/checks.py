@@ -14,12 +14,12 @@ from .._common import Array, plural
 from .._notes import Note, Remedy, fill
 from ..effects.contrast_variables import Variable, variables_in
 from ..effects.contrasts import ContrastRow, joined
+from ..effects.hierarchy import as_written
 from ..exceptions import DroppedColumnWarning
 from ..inference import intervals
 from . import phrases
 from .contenders import Contender
 from .findings import Findings
-from .hierarchy import as_written
 from .main_effect import SHAPE_ALPHA, Lack, MainEffect
 from .remedies import FIRTH_IN_REPORT
 from .rivals import Rival
@@ -97,13 +97,7 @@ def _formula(findings: Findings, effect: MainEffect) -> Iterator[Check]:
     if effect.tie is not None:
         yield Check("tie", False, effect.tie.remedy)
     if effect.missing_main_effect:
-        sentence = (
-            "The formula has an interaction without its main effect, so any effect of "
-            f"{effect.variable.label} is taken for one that varies with "
-            f"{phrases.names(effect.table.modifiers)}. Unless that is meant, add "
-            f"{effect.missing_main_effect} to the formula."
-        )
-        yield Check("hierarchy", False, sentence)
+        yield Check("hierarchy", False, effect.table.forced_interaction_note)
     for other in effect.only_modifying:
         sentence = (
             f"The formula has no term for {other.label} alone, so any effect of its own is taken "

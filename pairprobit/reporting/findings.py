@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from .._common import collecting
+from .._common import collecting, level_text
 from .._notes import Note, fill, option
 from .._progress import Stage
 from ..data.account import Account, account
@@ -18,7 +18,6 @@ from ..effects.matched import MatchedTable
 from ..effects.paired import PairedTable
 from ..exceptions import PairProbitError, UnsupportedError
 from ..inference.selection import Sampling, StudyDesign, sampling
-from ..plots.style import level_text
 from .average_risks import Risks, risks
 from .contenders import Contender
 from .hidden_bias import HiddenBias, hidden_bias

@@ -17,13 +17,13 @@ from ..effects.contrast_tests import interaction_test, overall_test
 from ..effects.contrast_ties import Tie, tie_of
 from ..effects.contrast_variables import Variable, is_fixed, variables_of
 from ..effects.contrasts import ContrastRow, Contrasts, contrasts_of
+from ..effects.hierarchy import only_modifies, own_terms
 from ..exceptions import PairProbitError, SeparationError, UnsupportedError
 from ..inference import intervals
 from ..inference.estimate import Estimate
 from ..inference.estimator import estimator_of
 from ..inference.records import HypothesisTest
 from .arms import Arms, against_untreated, arms_of
-from .hierarchy import missing_main_effect, only_modifies, own_terms
 from .request import Request
 from .shape import Turn, doubling_of, square_pvalue_of, trend_of, turn_of
 from .study_fits import logit_for
@@ -207,7 +207,7 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
     if fits.unpenalised is not None and fits.unpenalised is not fit:
         unpenalised = table.on(fits.unpenalised)
 
-    missing = missing_main_effect(table.choice.effect)
+    missing = table.missing_main_effect
     interactions = {} if missing else _interactions(table)
     has_groups = len(interactions) == 1 and all(other.levels for other in table.modifiers)
     has_one_coefficient = table.shape == "slope" or len(variable.levels or []) == 2

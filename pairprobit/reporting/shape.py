@@ -9,10 +9,10 @@ import numpy as np
 from ..data.design import Term
 from ..effects.contrast_rows import over_params
 from ..effects.contrasts import ContrastRow, Contrasts, infer
+from ..effects.hierarchy import own_terms
 from ..exceptions import PairProbitError
 from ..inference import intervals
 from ..inference.estimator import estimator_of
-from .hierarchy import own_terms
 from .request import Request
 
 

@@ -250,3 +250,11 @@ def test_a_thousand_terms_and_the_limits_beyond():
     ):
         with pytest.raises(pp.FormulaError, match="over 2,000"):
             fit(flags, f"y ~ {terms} | pair")
+
+
+def test_levels_that_are_written_alike_are_refused(study):
+    data = study.assign(g=pd.Series([1, "1", "b"] * (len(study) // 3), dtype=object))
+    with pytest.raises(pp.DataError, match=r"'C\(g\)' has both 1 and '1'"):
+        Logit.from_formula("y ~ treat + C(g) | pair", data)
+    mended = Logit.from_formula("y ~ treat + C(g) | pair", data.astype({"g": str}))
+    assert mended.exog_names == ["treat", "C(g)[T.b]"]

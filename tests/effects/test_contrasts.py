@@ -377,3 +377,24 @@ def test_what_has_no_such_contrast(twins):
 )
 def test_figures(numbers, text):
     assert figures(*numbers) == text
+
+
+def test_an_interaction_without_its_main_effect_is_not_tested():
+    """The odds ratio is the same at every age, yet the coefficient of t:age is far from zero."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"pair": np.repeat(range(600), 2), "t": [0, 1] * 600})
+    data["age"] = np.repeat(rng.integers(40, 81, 600), 2)
+    data["y"] = rng.logistic(size=1200) < data["t"]
+    said = {}
+    for terms in ("t:age", "t + t:age"):
+        table = pp.contrast(Logit.from_formula(f"y ~ {terms} | pair", data).fit(), "t")
+        said[terms] = " ".join(table.attrs["notes"])
+    assert "does not depend on age" not in said["t:age"]
+    assert "add t to the formula" in said["t:age"]
+    assert "does not depend on age" in said["t + t:age"]
+    assert "main effect" not in said["t + t:age"]
+
+
+def test_a_genome_wide_level_is_not_rounded_to_certainty():
+    table = pp.contrast(infert_fit("spontaneous"), alpha=5e-8)
+    assert "with 99.999995% Wald intervals" in table.attrs["notes"][0]

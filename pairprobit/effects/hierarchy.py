@@ -10,9 +10,9 @@ import numpy as np
 
 from ..data.design import Term
 from ..data.expressions import as_code
-from ..effects.contrast_rows import Effect
-from ..effects.contrast_variables import Variable
 from ..inference.estimate import Estimate
+from .contrast_rows import Effect
+from .contrast_variables import Variable
 
 
 def as_written(variable: Variable) -> str:
