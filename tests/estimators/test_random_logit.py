@@ -215,3 +215,22 @@ def test_it_is_not_offered_for_a_case_control_study(infert, run):
     with pytest.warns(pp.BoundaryWarning):
         res = fit(infert, formula, RandomLogit)
     assert "case-control" in words(res)
+
+
+@pytest.mark.parametrize("model", [RandomLogit, pp.HeckmanSetProbit])
+@pytest.mark.parametrize("outlier", [1, 5000])
+def test_an_endless_sigma_is_refused_however_large_the_indices(model, outlier):
+    """The outcome is x + effect > 0, with no error of the member's own."""
+    rng = np.random.default_rng(9)
+    group = np.repeat(np.arange(10), 3)
+    x = rng.standard_normal(30)
+    x[0] = outlier
+    with pytest.raises(pp.SeparationError, match="sigma runs to infinity"):
+        model(x + rng.standard_normal(10)[group] > 0, x, group).fit()
+
+
+def test_the_limit_of_an_endless_sigma_is_that_of_the_integral():
+    x = np.array([0.3, -1, 2, 0.5, 0.1, -0.2, 1, 1.5])
+    model = RandomLogit([1, 0, 1, 1, 1, 0, 0, 0], x, [0, 0, 0, 1, 1, 2, 2, 3], intercept=False)
+    limit = model._data.likelihood._without_own_errors(0.7 * x)
+    assert limit == pytest.approx(model.loglike([0.7e4, 1e4]), abs=1e-6)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from ..._common import Array
 from ...numerics.error_distributions import LOGISTIC, NORMAL, ErrorDistribution
@@ -11,6 +12,7 @@ from ...numerics.restricted import maximise_where
 from .member_likelihood import FEW_GAPS, MemberLikelihood, can_all_be_positive
 
 ZERO_SIGMA = 1e-4  # a search that ends below this has found the boundary
+_ENDLESS_SIGMA = 1e4  # and one that ends above this, infinity
 _RUNGS = (3.0, 15.0, 75.0)  # where to look for a second peak, in standard deviations of the errors
 
 
@@ -95,17 +97,28 @@ class RandomEffectsLikelihood(MemberLikelihood):
             theta = rung.theta
         return peak
 
-    def runaway(self, peak: Optimum) -> int | None:
-        """Sigma is unbounded if a far larger one, with the same margins, is no worse."""
-        coefficients, sigma = split(peak.theta)
-        far_sigma = max(100 * sigma, 1e3)
-        far = np.append(coefficients * self._spread(far_sigma) / self._spread(sigma), far_sigma)
-        index = self.index(far)
+    def _without_own_errors(self, margins: Array) -> float:
+        """The limit of the log-likelihood as sigma grows, while index/sigma stays at `margins`.
+
+        A member is then positive just if margin + z > 0. So a group has the chance Φ(a) − Φ(b),
+        where a is the lowest margin of its positives, and b the highest of its negatives.
+        """
         lowest_positive = np.full(len(self.weights), np.inf)
-        np.minimum.at(lowest_positive, self.codes[self.y], index[self.y])
-        if (index >= lowest_positive[self.codes])[~self.y].any():
-            return None  # a negative member is above a positive one, which could not then be
-        least = peak.value - 1e-7 * (1 + abs(peak.value))
-        with np.errstate(all="ignore"):
-            unbounded = far_sigma > 1e6 or self(far).value > least
-        return len(coefficients) if unbounded else None
+        np.minimum.at(lowest_positive, self.codes[self.y], margins[self.y])
+        if (margins >= lowest_positive[self.codes])[~self.y].any():
+            return -np.inf
+        highest_negative = np.full(len(self.weights), -np.inf)
+        np.maximum.at(highest_negative, self.codes[~self.y], margins[~self.y])
+        upper = special.log_ndtr(lowest_positive)
+        lower = special.log_ndtr(highest_negative)
+        with np.errstate(divide="ignore"):
+            return float(self.weights @ (upper + np.log(-np.expm1(lower - upper))))
+
+    def runaway(self, peak: Optimum) -> int | None:
+        """Sigma is unbounded if an infinite one, with the same margins, is no worse."""
+        coefficients, sigma = split(peak.theta)
+        margins = self.rows @ coefficients / np.hypot(error_sd(self.errors), sigma)
+        limit = self._without_own_errors(margins)
+        is_no_worse = limit > peak.value - 1e-7 * (1 + abs(peak.value))
+        is_nearly_there = abs(sigma) > _ENDLESS_SIGMA and np.isfinite(limit)
+        return len(coefficients) if is_no_worse or is_nearly_there else None
