@@ -70,9 +70,13 @@ def _rejection_chances(trials: Array, share: float, alpha: float) -> Array:
     """The chance that the test rejects, for each of consecutive numbers of discordant pairs.
 
     It rejects when the rarer kind of pair numbers `limits` or fewer. That is sought downward
-    from just above its normal approximation.
+    from above. A binomial's far tail is thinner than the normal's, so for a tiny `alpha` the
+    limit exceeds its normal approximation, by about z³/(24√n). The search allows twice that.
     """
-    limits = np.floor((trials - critical_value(alpha) * np.sqrt(trials)) / 2) + 2
+    z = critical_value(alpha)
+    fewest_to_reject = max(trials[0], z**2)
+    allowance = 2 + np.floor(z**3 / (12 * np.sqrt(fewest_to_reject)))
+    limits = np.floor((trials - z * np.sqrt(trials)) / 2) + allowance
     if trials[0] < _MANY:
         too_high = 2 * stats.binom.cdf(limits, trials, 0.5) > alpha
         while too_high.any():

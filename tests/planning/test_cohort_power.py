@@ -41,3 +41,11 @@ def test_the_plot_draws_each_effect():
         assert_allclose(line.get_xydata(), expected)
         assert line.get_label() == f"λ = {effect}"
     plt.close("all")
+
+
+@pytest.mark.parametrize("alpha", [1e-8, 1e-12, 1e-30, 1e-100])
+@pytest.mark.parametrize(("effect", "pairs"), [(3, 80), (2, 400), (1.2, 3000), (0.25, 40_000)])
+def test_the_power_at_a_tiny_alpha(effect, pairs, alpha):
+    """There the test's limit is well above its normal approximation."""
+    found = pp.power(effect, pairs, alpha=alpha)
+    assert_allclose(found, summed_directly(effect, pairs, alpha), 1e-8, atol=1e-11)
