@@ -193,7 +193,7 @@ class MatchedModel:
         >>> print(model.nobs)  # the discordant pairs
         14
         """
-        cls._pairs_only("from_counts", "four counts describe only pairs")
+        cls._refuse_unless_pairs("from_counts", "four counts describe only pairs")
         return cls._of(arrays.from_counts(both, treated_only, control_only, neither), options)
 
     @classmethod
@@ -240,12 +240,12 @@ class MatchedModel:
         >>> print(round(res.params["treat"], 3))  # the log of 3 to 1
         1.099
         """
-        cls._pairs_only("from_wide", "it has room for two members only")
+        cls._refuse_unless_pairs("from_wide", "it has room for two members only")
         roles = Roles(freq_weights=freq_weights, missing=missing, sample_weights=sample_weights)
         return cls._of(arrays.from_wide(y_a, y_b, d, x_a, x_b, roles), options)
 
     @classmethod
-    def _pairs_only(cls, what: str, reason: str) -> None:
+    def _refuse_unless_pairs(cls, what: str, reason: str) -> None:
         """Refuse a constructor that cannot describe sets, if this is a model for them."""
         if cls._estimator.largest != PAIR:
             raise UnsupportedError(

@@ -5,9 +5,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._common import Array
+from .._common import Array, warn
 from .._notes import SAMPLING, SUBJECT, Remedy, fill, interval, option
-from ..exceptions import PairProbitError, UnsupportedError
+from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
 from ..numerics.newton import Objective, Optimum, maximise
 from ..numerics.restricted import maximise_where
 from .covariance import invert
@@ -32,6 +32,19 @@ def refuse_pseudo(estimate: Estimate, what: str) -> None:
             fill("{} takes the sets as independent, but by {} they share ", what, SUBJECT),
             "subjects. Use Wald inference, which allows for that.",
         )
+
+
+def warn_of_clusters(estimate: Estimate, what: str) -> None:
+    """Say that `what`, which compares likelihoods, takes no account of the fit's clusters."""
+    if estimate.covariance.kind == "cluster":
+        warn(InferenceWarning(ignores_clusters(estimate, what)))
+
+
+def ignores_clusters(estimate: Estimate, what: str) -> str:
+    return (
+        f"{what} ignores the clusters and takes the {estimate.spec.estimator.unit}s as "
+        "independent, so its p-value may be too small."
+    )
 
 
 def require_likelihood(estimate: Estimate, what: str) -> None:

@@ -93,7 +93,8 @@ def maximise(
 
     After each step `watch(number, theta, step, value)` is called, and may return True to stop.
     With `value_only`, it is enough that the value has settled, as it does on a plateau. A `rough`
-    maximum is only a start for another search, and its derivatives are those of a step before it.
+    maximum is only a start for another search. It counts as converged, but its last step is not
+    evaluated: the value is predicted, and the derivatives are those of the step before.
     """
     theta = start
     point = evaluate(objective, start)

@@ -85,7 +85,9 @@ class MatchedLikelihoodResults(MatchedResults, GenericLikelihoodModelResults):
     @property
     def llr_pvalue(self) -> float:
         """The p-value of `llr`, on ``df_model`` degrees of freedom."""
-        return profile.null_test(self._estimate).pvalue
+        test = profile.null_test(self._estimate)
+        profile.warn_of_clusters(self._estimate, "The likelihood-ratio test")
+        return test.pvalue
 
     @property
     def df_modelwc(self) -> int:

@@ -143,3 +143,16 @@ def test_a_profile_that_never_falls_gives_an_infinite_limit():
     res = tiny_study(14, 3, 1).fit()
     assert res.conf_int(cols="treat", method="profile").iloc[0, 1] == np.inf
     assert (res.profile("treat", [20, 200]) < 3.84).all()
+
+
+def test_the_likelihood_ratio_tests_say_that_they_ignore_clusters(retinopathy):
+    formula = "status ~ trt + risk | id"
+    plain = fit(retinopathy, formula, Heckman)
+    sites = {"groups": retinopathy["id"] % 50}
+    res = fit(retinopathy, formula, Heckman, cov_type="cluster", cov_kwds=sites)
+    with pytest.warns(pp.InferenceWarning, match="The test of sigma ignores the clusters"):
+        assert res.sigma_test == plain.sigma_test
+    with pytest.warns(pp.InferenceWarning, match="ratio test ignores the clusters"):
+        assert res.llr_pvalue == plain.llr_pvalue
+    assert "That test ignores the clusters" in " ".join(str(res.summary()).split())
+    assert "clusters" not in str(plain.summary())

@@ -234,3 +234,22 @@ def test_the_limit_of_an_endless_sigma_is_that_of_the_integral():
     model = RandomLogit([1, 0, 1, 1, 1, 0, 0, 0], x, [0, 0, 0, 1, 1, 2, 2, 3], intercept=False)
     limit = model._data.likelihood._without_own_errors(0.7 * x)
     assert limit == pytest.approx(model.loglike([0.7e4, 1e4]), abs=1e-6)
+
+
+@pytest.mark.parametrize("model", [RandomLogit, pp.HeckmanSetProbit])
+def test_an_offset_that_the_columns_span_does_not_hide_an_endless_sigma(model):
+    refused = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        group = np.repeat(np.arange(25), 2)
+        x = rng.standard_normal((50, 2))
+        y = x @ [1, -0.5] + rng.standard_normal(25)[group] > 0
+        try:
+            plain = model(y, x, group).fit()
+        except pp.SeparationError:
+            refused += 1
+            with pytest.raises(pp.SeparationError, match="sigma runs to infinity"):
+                model(y, x, group, offset=x @ [4, -3]).fit()
+        else:
+            assert model(y, x, group, offset=x @ [4, -3]).fit().llf == pytest.approx(plain.llf)
+    assert refused >= 4

@@ -46,8 +46,12 @@ def can_share_nodes(index: Array, sigma: float) -> bool:
 def _coefficients(risks: Array, safeties: Array, outcomes: Array) -> tuple[Array, Array]:
     """c, of the shape (members + 1, sets), and each member's f, (members, members + 1, sets).
 
-    Members are taken in turn, and each either leaves the count or raises it. In its own f only the
-    outcome that it does not have is kept, with the sign of its residual.
+    They are coefficients of polynomials in t. With each member's risk r at z = 0, and s = 1 − r,
+
+        Σ cₖ·tᵏ = Π (s + r·t).
+
+    A member's f is the same product, with its own factor replaced: by s if it is positive, and by
+    −r·t if it is not. The factors are multiplied in one at a time.
     """
     size, count = risks.shape
     chances = np.zeros((size + 1, size + 1, count))  # each member's f, and then c

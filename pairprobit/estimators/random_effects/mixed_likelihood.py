@@ -13,12 +13,18 @@ from .member_likelihood import FEW_GAPS, MemberLikelihood, can_all_be_positive
 
 ZERO_SIGMA = 1e-4  # a search that ends below this has found the boundary
 _ENDLESS_SIGMA = 1e4  # and one that ends above this, infinity
+_START_ANGLES = (0.1, 1.53)  # arcsin(correlation): off the saddle at sigma = 0, and short of 1
 _RUNGS = (3.0, 15.0, 75.0)  # where to look for a second peak, in standard deviations of the errors
 
 
 def error_sd(errors: ErrorDistribution) -> float:
     """The standard deviation of a member's own error."""
     return errors.choose({NORMAL: 1.0, LOGISTIC: np.pi / np.sqrt(3)})
+
+
+def regression_name(errors: ErrorDistribution) -> str:
+    """What a binary regression with these errors is called."""
+    return errors.choose({NORMAL: "probit", LOGISTIC: "logit"})
 
 
 def split(theta: Array) -> tuple[Array, float]:
@@ -42,8 +48,10 @@ class RandomEffectsLikelihood(MemberLikelihood):
         scale = error_sd(self.errors)
         seen, possible = self.likeness(pilot.theta, scale)
         angle = seen.sum() / max(possible.sum(), 1e-12)
-        correlation = np.sin(np.clip(angle, 0.1, 1.53))
-        return np.append(pilot.theta, scale * np.sqrt(correlation)) / np.sqrt(1 - correlation)
+        correlation = np.sin(np.clip(angle, *_START_ANGLES))
+        own_share = np.sqrt(1 - correlation)  # of the latent variable's standard deviation
+        sigma = scale * np.sqrt(correlation) / own_share
+        return np.append(pilot.theta / own_share, sigma)
 
     def guide_start(self, theta: Array) -> Array:
         coefficients, sigma = split(theta)
@@ -114,11 +122,23 @@ class RandomEffectsLikelihood(MemberLikelihood):
         with np.errstate(divide="ignore"):
             return float(self.weights @ (upper + np.log(-np.expm1(lower - upper))))
 
+    def _directions(self, coefficients: Array) -> list[Array]:
+        """Coefficients that might grow with sigma.
+
+        An offset cannot grow, but the columns can take over the part of it that they span.
+        """
+        if self.offset is None:
+            return [coefficients]
+        return [coefficients, coefficients + np.linalg.lstsq(self.rows, self.offset)[0]]
+
     def runaway(self, peak: Optimum) -> int | None:
         """Sigma is unbounded if an infinite one, with the same margins, is no worse."""
         coefficients, sigma = split(peak.theta)
-        margins = self.rows @ coefficients / np.hypot(error_sd(self.errors), sigma)
-        limit = self._without_own_errors(margins)
+        scale = np.hypot(error_sd(self.errors), sigma)
+        limit = max(
+            self._without_own_errors(self.rows @ direction / scale)
+            for direction in self._directions(coefficients)
+        )
         is_no_worse = limit > peak.value - 1e-7 * (1 + abs(peak.value))
         is_nearly_there = abs(sigma) > _ENDLESS_SIGMA and np.isfinite(limit)
         return len(coefficients) if is_no_worse or is_nearly_there else None

@@ -16,11 +16,10 @@ from ...inference.estimate import Estimate
 from ...inference.intervals import Interval
 from ...inference.parameters import ExtraParameter, Limits, Parameter
 from ...inference.records import HypothesisTest
-from ...numerics.error_distributions import LOGISTIC, NORMAL
 from ...results.likelihood_results import MatchedLikelihoodResults
 from ..likelihood_model import MatchedLikelihoodModel
 from .all_members import AllMembers
-from .mixed_likelihood import error_sd
+from .mixed_likelihood import error_sd, regression_name
 
 SIGMA = "sigma"
 
@@ -92,29 +91,32 @@ class RandomEffects(AllMembers):
         )
 
     def boundary_note(self, parameter: Parameter) -> str:
-        regression = self.errors.choose({NORMAL: "probit", LOGISTIC: "logit"})
         return (
             f"sigma is 0, on its boundary: the members of a {self.unit} are no more alike than "
-            f"strangers. The other estimates and errors are those of a pooled {regression}, and "
-            "sigma has no standard error."
+            "strangers. The other estimates and errors are those of a pooled "
+            f"{regression_name(self.errors)}, and sigma has no standard error."
         )
 
     def notes(self, estimate: Estimate) -> list[str]:
         table = pair_effect(estimate)
         correlation, _, low, high = table.loc["correlation"]
         note = f"Latent correlation {correlation:.3f}, 95% interval {low:.3f} to {high:.3f}. "
-        if estimate.offers(Offer.ODDS_RATIOS):  # a table of those has no row for sigma
+        may_lack_row = estimate.offers(Offer.ODDS_RATIOS)  # a table of those has none for sigma
+        if may_lack_row:
             sigma, _, low, high = table.loc[SIGMA]
             note = f"sigma is {sigma:.3f}, 95% interval {low:.3f} to {high:.3f}. {note}"
         if estimate.is_pseudo:
             cause = "sampling weights" if estimate.spec.sampled else "shared subjects"
             return [f"{note}With {cause}, sigma has no p-value."]
         test = sigma_test(estimate)
-        shown = f", p {test.pvalue:.3g}" if estimate.offers(Offer.ODDS_RATIOS) else ""
-        return [
-            f"{note}The p-value of sigma is from the likelihood-ratio test of sigma = 0 with its "
+        shown = f", p {test.pvalue:.3g}" if may_lack_row else ""
+        note += (
+            "The p-value of sigma is from the likelihood-ratio test of sigma = 0 with its "
             f"boundary distribution (statistic {test.statistic:.3f}{shown})."
-        ]
+        )
+        if not estimate.covariance.independent:
+            note += f" {profile.ignores_clusters(estimate, 'That test')}"
+        return [note]
 
 
 class RandomEffectsResults(MatchedLikelihoodResults):
@@ -156,7 +158,9 @@ class RandomEffectsResults(MatchedLikelihoodResults):
     @property
     def sigma_test(self) -> HypothesisTest:
         """The likelihood-ratio test of sigma = 0, against an even mixture of 0 and χ²(1)."""
-        return sigma_test(self._estimate)
+        test = sigma_test(self._estimate)
+        profile.warn_of_clusters(self._estimate, "The test of sigma")
+        return test
 
     def pair_effect(self, alpha: float = 0.05, method: Interval | None = None) -> pd.DataFrame:
         """`sigma` and `correlation`, with errors and intervals that stay in range.

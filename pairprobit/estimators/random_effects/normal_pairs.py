@@ -48,7 +48,13 @@ def discordance(positive: Array, negative: Array, sigma: float) -> Array:
 def _terms(pairs: SignedPairs, theta: Array) -> Derivatives:
     """Each pair's log-probability, with derivatives in its two signed indices and in sigma.
 
-    They follow by the chain rule from those in the quadrant's limits h and k and correlation r.
+    With v = 1 + σ² and the signed indices a and b, the probability is Φ₂(h, k; r), where
+
+        h = a/√v,  k = b/√v,  r = ±σ²/v,  so that  dh/dσ = −h·σ/v  and  dr/dσ = ±2σ/v².
+
+    `inner` holds the derivatives in h, k and r, and the chain rule gives the rest. The result uses
+    the same fields for a, b and σ: its `hr`, say, is the second derivative in a and σ. Every array
+    has the shape (pairs,).
     """
     coefficients, sigma = split(theta)
     first, second = pairs.indices(coefficients)

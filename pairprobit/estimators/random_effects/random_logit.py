@@ -125,5 +125,5 @@ class RandomEffectsLogit(MatchedLikelihoodModel[RandomEffectsResults]):
     _results_class = RandomEffectsResults
 
     @classmethod
-    def _pairs_only(cls, what: str, reason: str) -> None:
+    def _refuse_unless_pairs(cls, what: str, reason: str) -> None:
         """This is the model for pairs too, so it takes four counts and the wide layout."""

@@ -21,8 +21,8 @@ from ...inference.pooled import peak_of
 from ...inference.problem import with_constant
 from ...inference.requirements import has_lagged_outcome, looks_case_control
 from ...numerics.basis import find_basis, magnitudes
-from ...numerics.error_distributions import LOGISTIC, NORMAL
 from ...numerics.likelihood import BinaryLikelihood
+from .mixed_likelihood import regression_name
 
 LEVEL = 0.005  # the chance of a false alarm
 
@@ -109,7 +109,7 @@ def means_test(estimate: Estimate) -> MeansTest | None:
 def _conditional_model(estimate: Estimate) -> Remedy:
     """A conditional model that takes these groups, with the same errors if there is one."""
     size = estimate.sample.groups.sizes.max()
-    flag = estimate.spec.estimator.errors.choose({NORMAL: "probit", LOGISTIC: "logit"})
+    flag = regression_name(estimate.spec.estimator.errors)
     if size <= PAIR:
         return model(flag)
     fits = size <= estimator_named(MODELS[f"set-{flag}"]).largest
