@@ -24,7 +24,7 @@ from ..inference.estimate import Estimate, Fitted
 from ..inference.requirements import require
 from ..inference.selection import StudyDesign
 from ..numerics.distributions import Tau
-from .contrast_ties import tie_of
+from .contrast_ties import tie_warnings
 from .measures import MeanOverSets, Measure, measures_of
 from .risks import (
     DROPPED_COLUMN,
@@ -157,6 +157,16 @@ def _nnt_notes(table: pd.DataFrame, where: str = "") -> list[str]:
     return []
 
 
+def _attributable_note(over: Over) -> str:
+    if over == "treated":
+        return "The attributable fraction is that among the treated, 1 - 1/risk_ratio."
+    return (
+        "The attributable fraction, 1 - 1/risk_ratio, is the share of positive outcomes that would "
+        f"be due to treatment if {WHOM[over]} were treated. For that among those who were, use "
+        "over='treated'."
+    )
+
+
 def _stacked(tables: list[pd.DataFrame], subgroups: Subgroups) -> pd.DataFrame:
     table = pd.concat(tables)
     names = [subgroups.name, "measure"]
@@ -167,7 +177,7 @@ def _stacked(tables: list[pd.DataFrame], subgroups: Subgroups) -> pd.DataFrame:
 def _overall(arms: _Arms, target: Array, over: Over) -> _Average:
     average = arms.average(target)
     table = average.table.loc[arms.measures]
-    of_bounds = bounds_notes(arms.population, average.table.loc["ATE"].tolist(), arms.alpha, over)
+    of_bounds = bounds_notes(arms.population, average.table.loc["ATE"], arms.alpha, over)
     return _Average(table, average.notes + of_bounds + _nnt_notes(table), average.warnings)
 
 
@@ -190,7 +200,7 @@ def _by_subgroup(arms: _Arms, target: Array, over: Over, subgroups: Subgroups) -
         notes += average.notes + _nnt_notes(table, where)
         warnings += average.warnings
     with suppress(UnsupportedError):
-        together = arms.average(target).table.loc["ATE"].tolist()
+        together = arms.average(target).table.loc["ATE"]
         of_bounds = bounds_notes(population, together, arms.alpha, over)
         notes += [Note("For the subgroups together. ", note) for note in of_bounds]
     return _Average(_stacked(tables, subgroups), list(dict.fromkeys(notes)), warnings)
@@ -236,7 +246,8 @@ def treatment_effects(
         One minus the level of the intervals.
     measures : sequence of str
         Any of "ATE", "risk_ratio", "risk_untreated", "risk_treated", "NNT" (1/ATE) and
-        "attributable_fraction" (among the treated, 1 − 1/risk_ratio).
+        "attributable_fraction" (1 − 1/risk_ratio; with ``over="treated"``, the usual fraction
+        among the treated).
     over : {"all", "treated", "untreated"}
         Whom to average over. With "treated", the row "ATE" is the effect on the treated, which
         most matched cohorts are built for.
@@ -303,11 +314,8 @@ def treatment_effects(
     else:
         average = _by_subgroup(arms, target, over, subgroups)
     if "attributable_fraction" in chosen:
-        notes.append("The attributable fraction is that among the treated, 1 - 1/risk_ratio.")
-    if tie := tie_of(estimate):
-        held = f"These effects hold {tie.other} fixed, which cannot be done: {tie.finding}."
-        warn(InferenceWarning(f"{held} {tie.remedy}"))
-    warn(*population.model.warnings, *average.warnings)
+        notes.append(_attributable_note(over))
+    warn(*tie_warnings(estimate), *population.model.warnings, *average.warnings)
     effects = NotedFrame.of(average.table, notes + average.notes)
     effects.attrs["method"] = population.model.method
     return effects

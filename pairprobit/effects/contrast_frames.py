@@ -53,7 +53,7 @@ def _ratio_notes(table: Contrasts, odds_ratios: bool) -> list[str]:
         return []
     name = "Ratio of odds ratios" if odds_ratios else "Difference in effect"
     notes = []
-    for ratio in table.ratios():
+    for ratio in table.interactions():
         numbers = np.array([ratio.estimate, ratio.lower, ratio.upper])
         with np.errstate(over="ignore"):
             shown = figures(*(np.exp(numbers) if odds_ratios else numbers))

@@ -15,6 +15,7 @@ from .._common import Array
 from .._notes import Note
 from ..data.design import Term
 from ..data.expressions import as_code
+from ..exceptions import InferenceWarning
 from ..inference.declaration import Offer
 from ..inference.estimate import Estimate
 from ..inference.memory import cached
@@ -190,3 +191,12 @@ def _kinds(estimate: Estimate, terms: list[Term]) -> list[Kind | None]:
         return "product" if _is_product(own, first, x, z, [j for j in columns if j != z]) else None
 
     return [kind_of(z) for z in columns]
+
+
+def tie_warnings(estimate: Estimate) -> list[Warning]:
+    """What to say of average effects, which move the treatment and leave a tied column be."""
+    tie = tie_of(estimate)
+    if tie is None:
+        return []
+    held = f"These effects hold {tie.other} fixed, which cannot be done: {tie.finding}."
+    return [InferenceWarning(f"{held} {tie.remedy}")]

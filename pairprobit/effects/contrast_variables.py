@@ -37,12 +37,27 @@ _SIGNS["~"] = "not "
 _OPPOSITES = {" = ": " ≠ ", " ≠ ": " = ", " > ": " ≤ ", " ≤ ": " > ", " < ": " ≥ ", " ≥ ": " < "}
 
 
+def _numbers_its_bins(node: ast.Call) -> bool:
+    """Whether it is a `cut` whose groups have numbers, which would pass for the variable's own."""
+    if called(node) not in ("cut", "qcut") or not node.args:
+        return False
+    labels = next((given.value for given in node.keywords if given.arg == "labels"), None)
+    match labels:
+        case None | ast.Constant(None):
+            return False  # the groups are named by their limits
+        case ast.List(items) | ast.Tuple(items):
+            return not all(isinstance(getattr(item, "value", None), str) for item in items)
+    return True
+
+
 class _Plain(ast.NodeTransformer):
     """Takes from an expression what only the formula's syntax needs."""
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if name := column_name(node):
             return ast.Name(name)
+        if _numbers_its_bins(node):
+            return ast.Name(f"{ast.unparse(self.visit(node.args[0]))} group")
         if called(node) in _WRAPPERS and node.args:
             return self.visit(node.args[0])
         match node:

@@ -191,19 +191,20 @@ class Contrasts:
         effect = replace(self.choice.effect, estimate=other, terms=terms)
         return _evaluated(replace(self.choice, effect=effect), self.alpha, method)
 
-    def ratios(self) -> list[ContrastRow]:
-        """The interaction: each row less the row for the same value at the first place."""
+    def interactions(self) -> list[ContrastRow]:
+        """Each row less the row for the same value at the first place."""
         first: dict[Value, ContrastRow] = {}
-        ratios = []
+        differences = []
         for row in self.rows:
             base = first.setdefault(row.value, row)
             vector = row.vector - base.vector
             if vector.any():
                 inference = infer(self.estimate, vector, self.alpha, self.method)._asdict()
                 notes = list(dict.fromkeys(base.notes + row.notes))
-                ratio = replace(row, vector=vector, against=base.where, notes=notes, **inference)
-                ratios.append(ratio)
-        return ratios
+                differences.append(
+                    replace(row, vector=vector, against=base.where, notes=notes, **inference)
+                )
+        return differences
 
     def tests(self) -> dict[str, HypothesisTest]:
         """The tests that no single row gives, by what each supposes."""

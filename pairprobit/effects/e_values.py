@@ -81,6 +81,15 @@ class OutcomeFrequency:
     sentence: str
 
 
+def _commoner_arm(estimate: Estimate) -> tuple[float, str]:
+    """The higher of the two arms' shares of positives, and which arm has it."""
+    sample = estimate.sample
+    treated = sample.treated("e_value")
+    weights = sample.weights[sample.groups.codes]
+    arms = {"treated": weights * treated, "untreated": weights * ~treated}
+    return max((members @ sample.y / members.sum(), arm) for arm, members in arms.items())
+
+
 def outcome_frequency(estimate: Estimate, case_control: bool = False) -> OutcomeFrequency:
     """`case_control` is whether the user said so; the data are looked at in any case."""
     if case_control or looks_case_control(estimate):
@@ -107,6 +116,13 @@ def outcome_frequency(estimate: Estimate, case_control: bool = False) -> Outcome
             f" But it is common ({beside_a_positive:.0%}) among those matched to a positive "
             "member, so these E-values may be too large."
         )
+    elif sample.binary:
+        risk, arm = _commoner_arm(estimate)
+        if risk >= 2 * _RARE:
+            sentence += (
+                f" But it is common ({risk:.0%}) among the {arm}, so these E-values may be too "
+                "large."
+            )
     return OutcomeFrequency(True, sentence)
 
 
@@ -186,6 +202,8 @@ def e_value(
         )
     if tie := tie_of(estimate):
         notes.append(tie.note)
+    if contrasts.missing_main_effect:
+        notes.append(contrasts.forced_interaction_note)
     warn(*estimator_of(estimate.spec).doubts(estimate))
     if not estimate.offers(Offer.CASE_CONTROL) and looks_case_control(estimate):
         warn(InferenceWarning(sampling_caution(estimate)))

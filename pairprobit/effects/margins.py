@@ -11,6 +11,7 @@ from ..inference.declaration import Offer
 from ..inference.estimate import Estimate
 from ..inference.requirements import require
 from ..inference.selection import StudyDesign
+from .contrast_ties import tie_warnings
 from .risks import DROPPED_COLUMN, Population, population_of, require_risks, why_withheld
 
 _PURPOSE = "get_margeff"
@@ -107,5 +108,9 @@ def marginal_effects(estimate: Estimate, dummy: bool, study: StudyDesign | None)
         cov=jacobian @ population.model.cov @ jacobian.T,
         changes=changes,
         notes=_notes(population, changes),
-        warnings=[*population.model.warnings, *population.extrapolation(shares)],
+        warnings=[
+            *tie_warnings(estimate),
+            *population.model.warnings,
+            *population.extrapolation(shares),
+        ],
     )

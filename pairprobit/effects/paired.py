@@ -70,7 +70,8 @@ class PairedTable:
         ``estimate``, ``ci_lower`` and ``ci_upper`` in the rows ``risk_difference``
         (Newcombe's square-and-add interval), ``risk_ratio`` (the Wilson hybrid of Bonett and
         Price) and ``odds_ratio`` (conditional, with the exact interval). A ratio of 0 to 0
-        is NaN. With ``design="case-control"`` there is only the last.
+        is NaN. With ``design="case-control"`` there is only the last. If subjects are in several
+        pairs, the intervals are from a sandwich variance, as in `matched_table`.
     alpha : float
         One minus the level of the intervals.
     design : {"cohort", "case-control"}

@@ -134,9 +134,9 @@ class Population:
             return []
         unit = self.estimate.spec.estimator.unit
         message = (
-            f"Only {share:.0%} of the {unit}s{where} differ in treatment, so an effect for all of "
-            f"them is an extrapolation, and may be far off. For the effect in those {unit}s, fit "
-            "them alone."
+            f"Only {share:.0%} of the members averaged over{where} are in {unit}s that differ in "
+            "treatment, so an effect for all of them is an extrapolation, and may be far off. For "
+            f"the effect in those {unit}s, fit them alone."
         )
         return [InferenceWarning(message)]
 

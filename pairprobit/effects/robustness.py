@@ -1,5 +1,7 @@
 """Whether an average effect leans on its model, as the bounds under any pair effect show."""
 
+import pandas as pd
+
 from .._notes import Note
 from .._registry import MODELS, estimator_named
 from ..bounds.risk_difference import AverageEffectBounds, average_effect_bounds
@@ -35,15 +37,15 @@ def _bounds(estimate: Estimate, alpha: float, over: Over) -> AverageEffectBounds
 
 
 def bounds_notes(
-    population: Population, difference: list[float], alpha: float, over: Over
+    population: Population, difference: pd.Series, alpha: float, over: Over
 ) -> list[str]:
     """The bounds' interval, if it leaves the estimate out or is much wider than the estimate's.
 
-    `difference` is the average risk difference, with its error and limits.
+    `difference` is the average risk difference's row in the table of effects.
     """
     if not population.model.for_population or population.needs_no_model:
         return []
-    estimate, _, low, high = difference
+    estimate, low, high = difference[["estimate", "ci_lower", "ci_upper"]]
     bounds = _bounds(population.estimate, alpha, over)
     if bounds is None or bounds.caution or not low < high:
         return []

@@ -56,7 +56,9 @@ class RosenbaumBounds:
     def verdict(self) -> str:
         """The critical gamma, in a sentence."""
         if self.critical_gamma <= 1:
-            return f"The result is not significant at {self.alpha:g} even without hidden bias."
+            # In sets the distribution is skewed, so other two-sided tests can differ.
+            by = "" if self.in_pairs else ", by twice the one-sided exact p-value"
+            return f"The result is not significant at {self.alpha:g} even without hidden bias{by}."
         other = "the other's" if self.in_pairs else "another's in the same set"
         return (
             f"Significance at {self.alpha:g} (two-sided) is lost if something unobserved makes one "

@@ -44,16 +44,16 @@ class Subgroups:
         codes = np.where(is_member, len(levels), 0)
         codes[is_member & is_known] = own_codes
         subgroups = cls(name, levels.tolist(), codes)
-        if subgroups._settle(sample.y, is_member):
+        if subgroups._gives_away(sample.y, is_member):
             raise PairProbitError(f"{name!r} gives the outcome away. Give a trait for by=.")
-        if subgroups._settle(sample.treated("by="), is_member):
+        if subgroups._gives_away(sample.treated("by="), is_member):
             raise PairProbitError(
                 f"No level of {name!r} has both treated and untreated members. For the effect on "
                 "either, use over='treated' or over='untreated' in place of by=."
             )
         return subgroups
 
-    def _settle(self, marks: Array, is_member: Array) -> bool:
+    def _gives_away(self, marks: Array, is_member: Array) -> bool:
         """Whether a member's subgroup tells if they are marked."""
         marked = np.unique(self.codes[is_member & marks])
         return not np.isin(self.codes[is_member & ~marks], marked).any()

@@ -223,7 +223,7 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
         table=table,
         arms=arms,
         unpenalised=unpenalised,
-        ratios=table.ratios() if has_groups else [],
+        ratios=table.interactions() if has_groups else [],
         overall=None if says_all else overall_test(fit, variable.name),
         interactions=interactions,
         missing_main_effect=missing,

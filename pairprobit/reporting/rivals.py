@@ -72,7 +72,7 @@ class Rival:
 
 def _with_interaction(table: Contrasts, effect: MainEffect) -> list[ContrastRow]:
     """Another fit's rows, as `MainEffect.rows` has the logit's."""
-    return [*table.rows, *table.ratios()] if effect.ratios else table.rows
+    return [*table.rows, *table.interactions()] if effect.ratios else table.rows
 
 
 def _identity(row: ContrastRow) -> Hashable:

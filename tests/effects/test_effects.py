@@ -170,7 +170,7 @@ def test_the_ate_under_shared_confounding(design):
 
 def test_extrapolation_and_heckmans_assumption_are_pointed_out():
     data = Design("-3 or 2", 5000, "twins").draw(np.random.default_rng(0))
-    with pytest.warns(pp.InferenceWarning, match="Only 1.% of the pairs differ in treatment"):
+    with pytest.warns(pp.InferenceWarning, match="Only 1.% of the members averaged over are"):
         pp.treatment_effects(fit(data))
     with pytest.warns(pp.InferenceWarning, match="Heckman's model rules out"):
         pp.treatment_effects(fit(data, model=Heckman))
@@ -245,3 +245,15 @@ def test_the_other_measures():
     assert unsure.iloc[0, 2] > 0 > unsure.iloc[0, 3] and "through infinity" in str(unsure)
     with pytest.raises(pp.PairProbitError, match="'risk_ratio'"):
         pp.treatment_effects(Probit.from_counts(17, 6, 4, 9).fit(), measures=["RR"])
+
+
+def test_the_attributable_fraction_says_whose_it_is():
+    res = fit(sets([2] * 300, 3, spread=1), model=Logit)
+    for over, words in {
+        "treated": "is that among the treated",
+        "all": "if all members were treated",
+        "untreated": "if the untreated were treated",
+    }.items():
+        found = pp.treatment_effects(res, measures="attributable_fraction", over=over)
+        (note,) = [note for note in found.attrs["notes"] if "attributable" in note]
+        assert words in note

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import IPW, Heckman, Logit, Probit, SetLogit, fit, table_data
+from helpers import IPW, Heckman, Logit, Probit, SetLogit, fit, sets, table_data
 from numpy.testing import assert_allclose
 
 import pairprobit as pp
@@ -115,3 +115,22 @@ def test_what_e_value_refuses():
     with pytest.raises(pp.PairProbitError, match="rare=False"):
         pp.e_value(res)
     assert_allclose(pp.e_value(res, rare=False), expected)
+
+
+@pytest.mark.parametrize(("treated_risk", "cautioned"), [(0.45, True), (0.12, False)])
+def test_an_outcome_that_is_rare_only_because_few_are_treated(treated_risk, cautioned):
+    rng = np.random.default_rng(1)
+    treat = np.tile([1, 0, 0, 0, 0, 0], 500)
+    y = rng.random(3000) < np.where(treat, treated_risk, 0.04)
+    data = pd.DataFrame({"y": y, "treat": treat, "pair": np.arange(3000) // 6})
+    note = pp.e_value(fit(data, FORMULA, SetLogit)).attrs["notes"][0]
+    assert "The outcome is rare" in note
+    assert (f"common ({y[treat == 1].mean():.0%}) among the treated" in note) == cautioned
+
+
+def test_e_values_point_out_an_interaction_without_its_main_effect():
+    data = sets([2] * 300, 3, spread=1)
+    data["age"] = 40 + data["pair"] % 30
+    for terms, is_forced in {"treat:age": True, "treat + treat:age": False}.items():
+        notes = pp.e_value(fit(data, f"y ~ {terms} | pair", Logit)).attrs["notes"]
+        assert ("without its main effect" in " ".join(notes)) == is_forced

@@ -169,7 +169,8 @@ def test_the_rule_for_that_note(pairs, monkeypatch, limits, words):
     population = population_of(fit(pairs, FORMULA, Logit)._estimate)
     bounds = AverageEffectBounds(0, 0, *limits, 0.05)
     monkeypatch.setattr(robustness, "average_effect_bounds", lambda *_, **__: bounds)
-    notes = robustness.bounds_notes(population, [0, 0.05, -0.1, 0.1], 0.05, "all")
+    difference = pd.Series({"estimate": 0, "ci_lower": -0.1, "ci_upper": 0.1})
+    notes = robustness.bounds_notes(population, difference, 0.05, "all")
     assert [words in note for note in notes] == ([True] if words else [])
 
 

@@ -70,6 +70,8 @@ def test_every_analysis_of_the_effect_says_so():
     assert tables[2].attrs["meanings"]["Conditional logit"]["compared"] == ""  # as the plot reads
     with pytest.warns(pp.InferenceWarning, match="hold treat_age fixed"):
         pp.treatment_effects(res)
+    with pytest.warns(pp.InferenceWarning, match="hold treat_age fixed"):
+        res.get_margeff()
 
 
 def test_a_summary_points_it_out_and_still_does_without_the_data(table):
