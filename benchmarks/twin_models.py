@@ -6,9 +6,11 @@ Times are processor time, from a data frame to the estimates and their covarianc
 """
 
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,16 @@ DESIGNS: dict[str, Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarr
 
 def fitted(model: Any, formula: str, data: pd.DataFrame, **keywords: str) -> Any:
     return model.from_formula(formula, data, **keywords).fit()
+
+
+def typical_seconds(task: Callable[[], object]) -> float:
+    """The median of the runs that fill three seconds, lest one slow spell hold them all."""
+    task()  # which imports what it needs, as R's library() does before it is timed
+    times = []
+    end = time.perf_counter() + 3
+    while time.perf_counter() < end:
+        times.append(seconds(task, repeats=1, cpu=True))
+    return float(np.median(times))
 
 
 def sets(count: int) -> pd.DataFrame:
@@ -54,11 +66,11 @@ def logit() -> None:
         call = f"glmer(y ~ {terms} + (1 | pair), d, binomial, nAGQ = 25)"
         theirs = r_seconds("lme4", call, data, runs=1, cpu=True)
         task = partial(fitted, pp.RandomEffectsLogit, f"y ~ {terms} | pair", data)
-        show(f"glmer to ours, {label}, {count} terms", theirs, seconds(task, cpu=True))
+        show(f"glmer to ours, {label}, {count} terms", theirs, typical_seconds(task))
 
 
 def bivariate() -> None:
-    for size, count in [(1000, 5), (10_000, 2), (10_000, 5), (100_000, 5)]:
+    for size, count in product([1000, 3000, 10_000, 100_000], [2, 5]):
         data = pairs(size)
         data["zyg"] = np.where(data["pair"] % 2, "MZ", "DZ")
         terms = " + ".join(COLUMNS[:count])
@@ -66,7 +78,7 @@ def bivariate() -> None:
         theirs = r_seconds("mets", call, data, cpu=True)
         formula = f"y ~ {terms} | pair"
         task = partial(fitted, pp.BivariatePairedProbit, formula, data, correlation_by="zyg")
-        show(f"biprobit to ours, {size:,} pairs, {count} terms", theirs, seconds(task, cpu=True))
+        show(f"biprobit to ours, {size:,} pairs, {count} terms", theirs, typical_seconds(task))
 
 
 def swayed(design: str, count: int, sway: float, rng: np.random.Generator) -> pd.DataFrame:
