@@ -26,11 +26,7 @@ PUBLIC = {
     for module in (pp, pp.plots, pp.simulation, pp.datasets)
     for name in module.__all__
 }
-CALLABLES = {
-    name: value
-    for name, value in PUBLIC.items()
-    if callable(value) and not (inspect.isclass(value) and issubclass(value, Exception))
-}
+CALLABLES = {name: value for name, value in PUBLIC.items() if callable(value)}
 
 
 def test_no_two_files_have_one_name():
@@ -71,7 +67,8 @@ def test_every_public_name_is_documented_with_an_example(name):
     value = CALLABLES[name]
     text = inspect.getdoc(value)
     sections = ["Examples"]
-    sections += ["Parameters"] if inspect.signature(value).parameters else []
+    is_raised = inspect.isclass(value) and issubclass(value, Exception)  # and never called by users
+    sections += ["Parameters"] if inspect.signature(value).parameters and not is_raised else []
     sections += [] if inspect.isclass(value) else ["Returns"]
     assert [s for s in sections if f"\n{s}\n{'-' * len(s)}\n" not in text] == []
 
