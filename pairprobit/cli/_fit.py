@@ -6,7 +6,6 @@ from typing import Any
 from .._common import level_text, warn
 from .._notes import option
 from .._registry import MODELS, estimator_named
-from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..exceptions import PairProbitError
 from ..inference import intervals
@@ -38,7 +37,7 @@ def _default_model(arguments: Namespace, sample: Sample, prefer_logit: bool) -> 
     if members seem to have been chosen by their outcome.
     """
     needs_logit = prefer_logit or arguments.odds_ratios or arguments.design == "case-control"
-    if sample.groups.sizes.max() <= PAIR:
+    if sample.groups.are_pairs:
         return "logit" if needs_logit else "probit"
     beyond_probit = arguments.firth or arguments.interval == "exact"
     if needs_logit or beyond_probit or arguments.cov_type == "expected":

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from .._common import level_text
 from ..data import arrays
-from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..effects.matched import MatchedTable, table_of_sets
 from ..effects.paired import PairedTable, table_of, tabulate
@@ -84,7 +83,7 @@ def _of_sets(table: MatchedTable) -> CommandOutput:
 
 def _are_plain_pairs(sample: Sample, arguments: Namespace) -> bool:
     beyond_counts = any(getattr(arguments, name) for name in _BEYOND_COUNTS)
-    return sample.groups.sizes.max() <= PAIR and not beyond_counts
+    return sample.groups.are_pairs and not beyond_counts
 
 
 def run_table(arguments: Namespace) -> CommandOutput:

@@ -78,6 +78,11 @@ class Groups:
     def sizes(self) -> Array:
         return np.bincount(self.codes, minlength=len(self.ids))
 
+    @property
+    def are_pairs(self) -> bool:
+        """Whether no group has more than two members."""
+        return bool(self.sizes.max() <= PAIR)
+
     def sums(self, values: Array) -> Array:
         """Each group's total of something given by row."""
         return np.bincount(self.codes, values, len(self.ids))

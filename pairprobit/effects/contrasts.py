@@ -206,6 +206,16 @@ class Contrasts:
                 )
         return differences
 
+    def interaction_tests(self) -> dict[Variable, HypothesisTest]:
+        """By modifier, that the effect does not depend on it. A forced interaction has none."""
+        if self.missing_main_effect:
+            return {}
+        tests = {}
+        for other in self.modifiers:
+            if test := interaction_test(self.estimate, self.variable.name, other.name):
+                tests[other] = test
+        return tests
+
     def tests(self) -> dict[str, HypothesisTest]:
         """The tests that no single row gives, by what each supposes."""
         variable = self.variable
@@ -214,9 +224,8 @@ class Contrasts:
             overall = overall_test(self.estimate, variable.name)
             if overall is not None and overall.df > 1:
                 tests[f"{variable.label} has no effect at all"] = overall
-        for other in [] if self.missing_main_effect else self.modifiers:
-            if test := interaction_test(self.estimate, variable.name, other.name):
-                tests[f"the effect of {variable.label} does not depend on {other.label}"] = test
+        for other, test in self.interaction_tests().items():
+            tests[f"the effect of {variable.label} does not depend on {other.label}"] = test
         return tests
 
     def frame(self, odds_ratios: bool = False) -> pd.DataFrame:

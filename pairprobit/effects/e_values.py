@@ -86,7 +86,7 @@ def _commoner_arm(estimate: Estimate) -> tuple[float, str]:
     sample = estimate.sample
     treated = sample.treated("e_value")
     weights = sample.weights[sample.groups.codes]
-    arms = {"treated": weights * treated, "untreated": weights * ~treated}
+    arms = {"the treated": weights * treated, "the untreated": weights * ~treated}
     return max((members @ sample.y / members.sum(), arm) for arm, members in arms.items())
 
 
@@ -110,19 +110,14 @@ def outcome_frequency(estimate: Estimate, case_control: bool = False) -> Outcome
         return OutcomeFrequency(False, f"The outcome is common ({share:.1%}), so {_SQUARE_ROOT}.")
     sentence = f"The outcome is rare ({share:.1%}), so {_AS_IT_IS}."
     # The odds ratio compares members of one group, so it is their risks that must be small.
-    beside_a_positive = positives @ (sample.positives - 1) / (positives @ (sample.groups.sizes - 1))
-    if beside_a_positive >= 2 * _RARE:
+    risk = positives @ (sample.positives - 1) / (positives @ (sample.groups.sizes - 1))
+    whom = "those matched to a positive member"
+    if sample.binary and not risk >= 2 * _RARE:
+        risk, whom = _commoner_arm(estimate)
+    if risk >= 2 * _RARE:
         sentence += (
-            f" But it is common ({beside_a_positive:.0%}) among those matched to a positive "
-            "member, so these E-values may be too large."
+            f" But it is common ({risk:.0%}) among {whom}, so these E-values may be too large."
         )
-    elif sample.binary:
-        risk, arm = _commoner_arm(estimate)
-        if risk >= 2 * _RARE:
-            sentence += (
-                f" But it is common ({risk:.0%}) among the {arm}, so these E-values may be too "
-                "large."
-            )
     return OutcomeFrequency(True, sentence)
 
 

@@ -119,14 +119,7 @@ class MatchedTable:
     @property
     def left_out(self) -> str:
         """A sentence on the sets that are not in the table."""
-        reasons = {
-            "with under two members": self.incomplete,
-            "without both a treated and an untreated member": self.same_treatment,
-            "without both a case and a control": self.same_outcome,
-        }
-        parts = [f"{plural(count, 'set')} {reason}" for reason, count in reasons.items() if count]
-        if self.missing_rows:
-            parts.append(f"{plural(self.missing_rows, 'row')} with no set or a missing value")
+        parts = [f"{plural(count, noun)} {why}" for count, noun, why in omissions(self) if count]
         return f"Left out: {'; '.join(parts)}." if parts else "Nothing was left out."
 
     def _counts_as_text(self) -> str:
@@ -145,6 +138,16 @@ class MatchedTable:
             f"Effects, with {level_text(self.alpha)} intervals\n{self.effects.round(4)}\n\n"
             f"{wrap(self.left_out, *self.notes)}"
         )
+
+
+def omissions(table: MatchedTable, unit: str = "set") -> list[tuple[int, str, str]]:
+    """What is not in the table: each count, with its noun and the reason."""
+    return [
+        (table.incomplete, unit, "with under two members"),
+        (table.same_treatment, unit, "without both a treated and an untreated member"),
+        (table.same_outcome, unit, "without both a case and a control"),
+        (table.missing_rows, "row", f"with no {unit} or a missing value"),
+    ]
 
 
 def _complete_sets(sample: Sample) -> SetCounts:

@@ -55,18 +55,23 @@ class RosenbaumBounds:
     @property
     def verdict(self) -> str:
         """The critical gamma, in a sentence."""
-        if self.critical_gamma <= 1:
-            # In sets the distribution is skewed, so other two-sided tests can differ.
-            by = "" if self.in_pairs else ", by twice the one-sided exact p-value"
-            return f"The result is not significant at {self.alpha:g} even without hidden bias{by}."
-        other = "the other's" if self.in_pairs else "another's in the same set"
-        return (
-            f"Significance at {self.alpha:g} (two-sided) is lost if something unobserved makes one "
-            f"member's odds of treatment {self.critical_gamma:.2f} times {other}."
-        )
+        return gamma_sentence(self, f"{self.critical_gamma:.2f}", "treatment")
 
     def __repr__(self) -> str:
         return f"{self.table.to_string(float_format='{:.4g}'.format)}\n{wrap(self.verdict)}"
+
+
+def gamma_sentence(bounds: RosenbaumBounds, gamma: str, role: str) -> str:
+    """What the critical `gamma`, as written, means. The `role` is "treatment" or "exposure"."""
+    if bounds.critical_gamma <= 1:
+        # In sets the distribution is skewed, so other two-sided tests can differ.
+        by = "" if bounds.in_pairs else ", by twice the one-sided exact p-value"
+        return f"The result is not significant at {bounds.alpha:g} even without hidden bias{by}."
+    other = "the other's" if bounds.in_pairs else "another's in the same set"
+    return (
+        f"Significance at {bounds.alpha:g} (two-sided) is lost if something unobserved makes one "
+        f"member's odds of {role} {gamma} times {other}."
+    )
 
 
 def _adjusts(estimate: Estimate) -> bool:

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._common import Array, warn
+from .._common import Array
 from .._notes import SAMPLING, SUBJECT, Remedy, fill, interval, option
 from ..exceptions import InferenceWarning, PairProbitError, UnsupportedError
 from ..numerics.newton import Objective, Optimum, maximise
@@ -34,17 +34,15 @@ def refuse_pseudo(estimate: Estimate, what: str) -> None:
         )
 
 
-def warn_of_clusters(estimate: Estimate, what: str) -> None:
-    """Say that `what`, which compares likelihoods, takes no account of the fit's clusters."""
-    if estimate.covariance.kind == "cluster":
-        warn(InferenceWarning(ignores_clusters(estimate, what)))
-
-
-def ignores_clusters(estimate: Estimate, what: str) -> str:
-    return (
+def cluster_warnings(estimate: Estimate, what: str) -> list[Warning]:
+    """That `what`, which compares likelihoods, takes no account of the fit's clusters, if any."""
+    if estimate.covariance.kind != "cluster":
+        return []
+    message = (
         f"{what} ignores the clusters and takes the {estimate.spec.estimator.unit}s as "
         "independent, so its p-value may be too small."
     )
+    return [InferenceWarning(message)]
 
 
 def require_likelihood(estimate: Estimate, what: str) -> None:

@@ -4,7 +4,6 @@ from typing import Any
 
 from .._notes import Note
 from ..data.account import Account, account
-from ..data.groups import PAIR
 from ..data.lags import lagged_term
 from ..exceptions import UnsupportedError
 from .declaration import Offer
@@ -46,7 +45,7 @@ def beyond_table(estimate: Estimate) -> str:
         "sampling weights": spec.sampled,
         "an offset": sample.offset is not None,
         "a treatment that is not binary": not sample.binary,
-        "sets": sample.groups.sizes.max() > PAIR,
+        "sets": not sample.groups.are_pairs,
     }
     return next((reason for reason, holds in reasons.items() if holds), "")
 

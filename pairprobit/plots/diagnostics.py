@@ -18,15 +18,7 @@ from ..inference import profile as profiles
 from ..inference.declaration import Offer
 from ..inference.estimate import Estimate, Fitted, estimate_of
 from ..inference.requirements import require
-from .style import (
-    BLUE,
-    GUIDE,
-    ORANGE,
-    label_rows,
-    labelled_axes,
-    plain_text,
-    say_contrast,
-)
+from .style import BLUE, GUIDE, ORANGE, label_rows, labelled_axes, plain_text, say_contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

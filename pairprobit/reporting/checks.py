@@ -96,7 +96,7 @@ def _formula(findings: Findings, effect: MainEffect) -> Iterator[Check]:
     """Terms that make the contrasts mean something other than they seem to."""
     if effect.tie is not None:
         yield Check("tie", False, effect.tie.remedy)
-    if effect.missing_main_effect:
+    if effect.table.missing_main_effect:
         yield Check("hierarchy", False, effect.table.forced_interaction_note)
     for other in effect.only_modifying:
         sentence = (

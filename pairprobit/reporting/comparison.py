@@ -34,7 +34,7 @@ from .comparison_rows import (
     unadjusted_row_of_pairs,
     unadjusted_row_of_sets,
 )
-from .contenders import CONTENDERS, Contender, Key, in_pairs
+from .contenders import CONTENDERS, Contender, Key
 
 _LAGGED = Note("A term is the outcome of another row in its set, so this may be biased too.")
 
@@ -203,7 +203,7 @@ def side_by_side(
         raise UnsupportedError(fill(message, option("over")))
     options = replace(options, cov_type=Covariance.check(options.cov_type, options.cov_kwds))
     sample = read(largest=LARGEST_SET)
-    paired = in_pairs(sample)
+    paired = sample.groups.are_pairs
     sampled_as = sampling(sample)
     caution = CAUTIONS[sampled_as]
     is_lagged = lagged_term(sample) is not None

@@ -8,7 +8,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..estimators.conditional.pairs import PAIR_LOGIT, PAIR_PROBIT
 from ..estimators.conditional.sets import SET_LOGIT, SET_PROBIT
@@ -18,11 +17,6 @@ from ..inference.declaration import Offer
 from ..inference.estimator import Estimator
 
 Key = Literal["probit", "heckman", "logit", "ipw", "plain"]
-
-
-def in_pairs(sample: Sample) -> bool:
-    """Whether no group has more than two members."""
-    return bool(sample.groups.sizes.max() <= PAIR)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,7 +40,7 @@ class Contender:
 
     def estimator(self, sample: Sample) -> Estimator | None:
         """Its model for groups of this size, if it has one."""
-        return self.for_pairs if in_pairs(sample) else self.for_sets
+        return self.for_pairs if sample.groups.are_pairs else self.for_sets
 
     def offers(self, offer: Offer) -> bool:
         """Whether its model offers this, as that for pairs declares."""

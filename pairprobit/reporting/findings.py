@@ -10,7 +10,7 @@ from .._common import collecting, level_text
 from .._notes import Note, fill, option
 from .._progress import Stage
 from ..data.account import Account, account
-from ..data.groups import LARGEST_SET, PAIR
+from ..data.groups import LARGEST_SET
 from ..data.sample import Sample
 from ..effects.contrast_variables import Variable
 from ..effects.contrasts import Contrasts
@@ -63,7 +63,7 @@ class Findings:
     @property
     def unit(self) -> str:
         """What a group is called."""
-        return "pair" if self.sample.groups.sizes.max() <= PAIR else "set"
+        return "pair" if self.sample.groups.are_pairs else "set"
 
     @property
     def role(self) -> str:

@@ -75,7 +75,7 @@ class Lead:
         return [self._of_several_places(), *self._interactions()]
 
     def _forced_interaction(self) -> list[str]:
-        if not self.effect.missing_main_effect:
+        if not self.effect.table.missing_main_effect:
             return []
         modifiers = phrases.names(self.effect.table.modifiers)
         return [

@@ -7,13 +7,12 @@ from typing import Literal
 
 from .._notes import Note, Remedy, fill, model
 from ..data.design import Term
-from ..data.groups import PAIR
 from ..data.lags import lagged_term
 from ..data.sample import Sample
 from ..effects.contrast_choices import AT
 from ..effects.contrast_curves import Curve, curve_of
 from ..effects.contrast_rows import Effect, estimable
-from ..effects.contrast_tests import interaction_test, overall_test
+from ..effects.contrast_tests import overall_test
 from ..effects.contrast_ties import Tie, tie_of
 from ..effects.contrast_variables import Variable, is_fixed, variables_of
 from ..effects.contrasts import ContrastRow, Contrasts, contrasts_of
@@ -61,7 +60,7 @@ def refuse_many_levels(sample: Sample) -> None:
             f"The treatment {term.name!r} has {len(term.columns):,} coefficients, and a report "
             f"takes up to {MOST_LEVELS}. If it is a number stored as text, convert it; if it is an "
             "id, put it after the bar. Otherwise merge its levels, or get every coefficient from ",
-            model("logit" if sample.groups.sizes.max() <= PAIR else "set-logit"),
+            model("logit" if sample.groups.are_pairs else "set-logit"),
             ".",
         )
 
@@ -122,7 +121,6 @@ class MainEffect:
     ratios: list[ContrastRow]  # of odds ratios, between the groups of a categorical modifier
     overall: HypothesisTest | None  # that the variable has no effect; None if one row says so
     interactions: dict[Variable, HypothesisTest]  # none if the main effect is missing
-    missing_main_effect: str  # the terms to add, if the formula forces an interaction
     asks_interaction: bool  # as `drug * post` does, when drug is the same throughout each group
     covariates: list[Variable]  # the other variables, but for those that the groups' effect absorbs
     absorbed: list[Variable]
@@ -207,8 +205,7 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
     if fits.unpenalised is not None and fits.unpenalised is not fit:
         unpenalised = table.on(fits.unpenalised)
 
-    missing = table.missing_main_effect
-    interactions = {} if missing else _interactions(table)
+    interactions = table.interaction_tests()
     has_groups = len(interactions) == 1 and all(other.levels for other in table.modifiers)
     has_one_coefficient = table.shape == "slope" or len(variable.levels or []) == 2
     says_all = has_one_coefficient and len(table.rows) == 1 and not table.modifiers
@@ -226,7 +223,6 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
         ratios=table.interactions() if has_groups else [],
         overall=None if says_all else overall_test(fit, variable.name),
         interactions=interactions,
-        missing_main_effect=missing,
         asks_interaction=not sample.design.treatment.factors <= set(variable.codes),
         covariates=covariates,
         absorbed=absorbed,
@@ -243,15 +239,6 @@ def main_effect(fits: Fits, sample: Sample, request: Request) -> MainEffect:
         lagged=lagged[0] if lagged else None,
         tie=tie_of(fit),
     )
-
-
-def _interactions(table: Contrasts) -> dict[Variable, HypothesisTest]:
-    tests = {}
-    for modifier in table.modifiers:
-        test = interaction_test(table.estimate, table.variable.name, modifier.name)
-        if test is not None:
-            tests[modifier] = test
-    return tests
 
 
 def _differing(table: Contrasts) -> int:

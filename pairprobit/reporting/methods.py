@@ -78,7 +78,7 @@ def _model(findings: Findings, effect: MainEffect, cite: Cite) -> Iterator[str]:
         yield f"The log odds were modelled as a curve in {label}, by the formula below."
     if effect.is_shape_rejected:
         yield "The data rejected that shape, on which every estimate and E-value here rests."
-    if effect.missing_main_effect:
+    if effect.table.missing_main_effect:
         yield (
             f"The formula forced the effect to depend on {phrases.names(effect.table.modifiers)}, "
             "so whether it does was not tested."

@@ -12,9 +12,9 @@ from .._common import listing, plural
 from .._notes import Note
 from ..effects.contrast_variables import Variable
 from ..effects.contrasts import ContrastRow, Contrasts, joined
-from ..effects.matched import MatchedTable
+from ..effects.matched import MatchedTable, omissions
 from ..effects.paired import PairedTable
-from ..effects.sensitivity import RosenbaumBounds
+from ..effects.sensitivity import RosenbaumBounds, gamma_sentence
 from ..inference.records import HypothesisTest
 from ..plots.effect_curves import draw_curve
 from ..results.markup import Grid
@@ -236,16 +236,6 @@ def _clusters(findings: Findings) -> int:
     return 0 if isinstance(findings.effect, Lack) else findings.effect.fit.covariance.count
 
 
-def _not_in_table(crude: MatchedTable, unit: str) -> str:
-    omissions = [
-        (crude.incomplete, unit, "with under two members"),
-        (crude.same_treatment, unit, "without both a treated and an untreated member"),
-        (crude.same_outcome, unit, "without both a case and a control"),
-        (crude.missing_rows, "row", f"with no {unit} or a missing value"),
-    ]
-    return left_out_note(omissions)
-
-
 def table_of_sets(findings: Findings, crude: MatchedTable) -> list[Part]:
     first, second = crude.make_up.index.names
     header = [f"{first.title()} : {second}", f"{findings.unit.title()}s"]
@@ -264,7 +254,7 @@ def table_of_sets(findings: Findings, crude: MatchedTable) -> list[Part]:
     if kind == "robust" and 0 < _clusters(findings) < FEW_CLUSTERS:
         sentences.append("With so few clusters it can be far more cautious than the intervals.")
     if crude.incomplete or crude.same_treatment or crude.same_outcome:
-        sentences.append(_not_in_table(crude, findings.unit))
+        sentences.append(left_out_note(omissions(crude, findings.unit)))
     coding = findings.sample.design.contrast_note()
     sentences += [note for note in crude.notes if note not in coding]
     effects = _crude_effects(findings, crude, "Mantel-Haenszel odds ratio")
@@ -356,17 +346,6 @@ def _e_values(findings: Findings, bias: HiddenBias) -> list[Part]:
     return [meaning, table_of(header, rows), Styled("small", bias.frequency.sentence)]
 
 
-def _gamma_sentence(findings: Findings, bounds: RosenbaumBounds) -> str:
-    if bounds.critical_gamma <= 1:
-        return bounds.verdict
-    (gamma,) = phrases.told_apart(bounds.critical_gamma)
-    other = "the other's" if bounds.in_pairs else "another's in the same set"
-    return (
-        f"Significance at {bounds.alpha:g} (two-sided) is lost if something unobserved makes one "
-        f"member's odds of {findings.role} {gamma} times {other}."
-    )
-
-
 def _gamma_table(findings: Findings, bounds: RosenbaumBounds) -> Grid:
     """Round values of Γ, and among them the one at which significance is lost."""
     largest = bounds.table["p_upper"].items()
@@ -379,7 +358,8 @@ def _gamma_table(findings: Findings, bounds: RosenbaumBounds) -> Grid:
 def hidden_bias(findings: Findings, effect: MainEffect, bias: HiddenBias) -> list[Part]:
     parts: list[Part] = []
     if bias.rosenbaum is not None:
-        parts.append(_gamma_sentence(findings, bias.rosenbaum))
+        (gamma,) = phrases.told_apart(bias.rosenbaum.critical_gamma)
+        parts.append(gamma_sentence(bias.rosenbaum, gamma, findings.role))
         if bias.rosenbaum.critical_gamma > 1:
             parts.append(_gamma_table(findings, bias.rosenbaum))
     parts += _e_values(findings, bias)

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._common import Value
 from ..data.design import Term
-from ..data.groups import PAIR
 from ..data.sample import Sample
 from ..effects.contrast_choices import Choice
 from ..effects.contrast_rows import Effect, Place, estimable, over_params
@@ -29,7 +28,7 @@ from ..numerics.basis import Basis
 
 
 def logit_for(sample: Sample) -> Estimator:
-    return PAIR_LOGIT if sample.groups.sizes.max() <= PAIR else SET_LOGIT
+    return PAIR_LOGIT if sample.groups.are_pairs else SET_LOGIT
 
 
 def unfitted(sample: Sample) -> Estimate:

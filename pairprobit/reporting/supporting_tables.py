@@ -10,7 +10,6 @@ from ..effects.matched import MatchedTable, tabulate_sets
 from ..effects.paired import PairedTable, tabulate
 from ..exceptions import PairProbitError, UnsupportedError
 from ..inference.selection import Sampling, StudyDesign
-from .contenders import in_pairs
 from .main_effect import Lack, MainEffect
 from .request import Request
 from .study_layout import TableContents
@@ -54,7 +53,7 @@ def crude_table(
         covariance = effect.fit.covariance
     rows = sample.rows
     are_independent = not (request.options.cov_kwds or rows.shares_subjects)
-    if in_pairs(sample) and are_independent and rows.sampling is None:
+    if sample.groups.are_pairs and are_independent and rows.sampling is None:
         return tabulate(sample, request.alpha, design)
     if covariance is None and not are_independent:
         raise UnsupportedError("Its errors would come from a fit, and there is none.")

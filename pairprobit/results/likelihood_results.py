@@ -86,7 +86,7 @@ class MatchedLikelihoodResults(MatchedResults, GenericLikelihoodModelResults):
     def llr_pvalue(self) -> float:
         """The p-value of `llr`, on ``df_model`` degrees of freedom."""
         test = profile.null_test(self._estimate)
-        profile.warn_of_clusters(self._estimate, "The likelihood-ratio test")
+        warn(*profile.cluster_warnings(self._estimate, "The likelihood-ratio test"))
         return test.pvalue
 
     @property

@@ -31,8 +31,7 @@ class NormalErrors(RandomEffects):
     """With normal errors, a member's risk averaged over the effect is again a probit."""
 
     def kernel(self, sample: Sample, used: Array) -> type[RandomEffectsLikelihood]:
-        in_pairs = sample.groups.sizes.max() <= PAIR
-        return self.errors.choose({NORMAL: NormalPairs if in_pairs else NormalSets})
+        return self.errors.choose({NORMAL: NormalPairs if sample.groups.are_pairs else NormalSets})
 
     def margin(self, spec: Spec, params: Array, members: Members) -> Array:
         sigma = params[spec.names.index(SIGMA)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._common import Array
+from ..._common import Array, warn
 from ..._notes import Note
 from ...data.sample import Sample
 from ...inference import intervals, profile
@@ -114,8 +114,8 @@ class RandomEffects(AllMembers):
             "The p-value of sigma is from the likelihood-ratio test of sigma = 0 with its "
             f"boundary distribution (statistic {test.statistic:.3f}{shown})."
         )
-        if not estimate.covariance.independent:
-            note += f" {profile.ignores_clusters(estimate, 'That test')}"
+        for warning in profile.cluster_warnings(estimate, "That test"):
+            note += f" {warning}"
         return [note]
 
 
@@ -159,7 +159,7 @@ class RandomEffectsResults(MatchedLikelihoodResults):
     def sigma_test(self) -> HypothesisTest:
         """The likelihood-ratio test of sigma = 0, against an even mixture of 0 and χ²(1)."""
         test = sigma_test(self._estimate)
-        profile.warn_of_clusters(self._estimate, "The test of sigma")
+        warn(*profile.cluster_warnings(self._estimate, "The test of sigma"))
         return test
 
     def pair_effect(self, alpha: float = 0.05, method: Interval | None = None) -> pd.DataFrame:

@@ -145,7 +145,7 @@ def related_effect_note(estimate: Estimate, model_name: str) -> Note | None:
     test = means_test(estimate)
     if test is None or not test.pvalue < LEVEL:
         return None
-    unit = "pair" if estimate.sample.groups.sizes.max() <= PAIR else "set"
+    unit = "pair" if estimate.sample.groups.are_pairs else "set"
     pvalue = "p < 0.001" if test.pvalue < 0.001 else f"p = {test.pvalue:.3f}"
     return Note(
         f"The {unit} effect is related to the {unit}s' means of the terms ({pvalue}), most clearly "
