@@ -28,6 +28,19 @@ def cohort(count: int) -> pd.DataFrame:
     return pd.DataFrame({"start": start, "end": end, "ill": rng.binomial(1, 0.05, count)})
 
 
+def growth(data: pd.DataFrame, larger: pd.DataFrame, options: dict) -> tuple[float, float]:
+    """The times for a table and for one ten times as large, in the median round of five.
+
+    A round has ten small runs and one large run, so that both meet the same load on the machine.
+    """
+    rounds = []
+    for _ in range(5):
+        small = seconds(lambda: [pp.match(FORMULA, data, **options) for _ in range(10)], 1, True)
+        large = seconds(partial(pp.match, FORMULA, larger, **options), 1, cpu=True)
+        rounds.append((large, small / 10))
+    return sorted(rounds, key=lambda times: times[0] / times[1])[2]
+
+
 def matching() -> None:
     data = people(100_000)
     million = people(1_000_000)
@@ -39,15 +52,18 @@ def matching() -> None:
         ),
         "with replacement": ({"replace": True}, "link='linear.logit', replace=TRUE"),
         "Mahalanobis": ({"distance": "mahalanobis"}, "distance='mahalanobis'"),
+        "Mahalanobis 1:3, where the near controls run out": (
+            {"distance": "mahalanobis", "controls": 3},
+            "distance='mahalanobis', ratio=3",
+        ),
     }
     for label, (options, in_r) in cases.items():
         runs = 1 if "distance" in options else 3
         ours = seconds(partial(pp.match, FORMULA, data, **options), 3 * runs, cpu=True)
-        larger = seconds(partial(pp.match, FORMULA, million, **options), runs, cpu=True)
         call = f"matchit({FORMULA}, d, {in_r})"
         theirs = r_seconds("MatchIt", call, data, runs, cpu=True, then="get_matches")
         show(f"{label}, 100,000 rows: MatchIt / match", theirs, ours, "10 or more")
-        show(f"{label}: a million rows / 100,000", larger, ours, "15 or less")
+        show(f"{label}: a million rows / 100,000", *growth(data, million, options), "15 or less")
     peak = peak_bytes(partial(pp.match, FORMULA, million))
     show("A million rows: peak memory / the table", peak / 1e6, 48, unit="MB")
     optimal = seconds(partial(pp.match, FORMULA, people(7800), method="optimal"), 1, cpu=True)

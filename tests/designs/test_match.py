@@ -97,6 +97,46 @@ def test_nearest_is_a_plain_greedy_search(distance, replace, caliper, exact):
     assert partners(quietly("treat ~ a + b", data, controls=2, **options)) == expected
 
 
+def awkward(kind, rng):
+    """Covariates that are hard for a tree, and arms in which the controls run out."""
+    data = people(int(rng.integers(1500, 2500)), rng, share=rng.uniform(0.15, 0.6))
+    if kind == "rounded":
+        data[["a", "b"]] = (data[["a", "b"]] * rng.choice([1, 10])).round()
+    if kind == "skewed":
+        data["b"] = np.exp(3 * data["b"]) * (rng.random(len(data)) < 0.5)
+    if kind == "treated alike":
+        data.loc[data["treat"], ["a", "b"]] = 0.5
+    if kind == "small strata":
+        data["site"] = rng.integers(0, 400, len(data))
+    return data
+
+
+@pytest.mark.parametrize("kind", ["rounded", "skewed", "treated alike", "small strata"])
+@pytest.mark.parametrize("seed", range(6))
+def test_each_control_is_the_nearest_that_was_free(kind, seed):
+    rng = np.random.default_rng([seed, len(kind)])
+    data = awkward(kind, rng)
+    replace, count = seed % 3 == 0, [3, 1, 2, 12, 3, 11][seed]
+    options = {"distance": "mahalanobis", "exact": "site" if seed % 2 else None}
+    sets = partners(quietly("treat ~ a + b", data, controls=count, replace=replace, **options))
+    gaps, _ = distances(data, **options)
+    treated = np.flatnonzero(data["treat"])
+    gaps[:, treated] = np.inf
+    for turn, one in itertools.product(range(count), treated):
+        least = gaps[one].min()
+        assert (turn < len(sets.get(one, []))) == np.isfinite(least)
+        if np.isfinite(least):
+            assert gaps[one, sets[one][turn]] <= least + 1e-9
+            gaps[one if replace else treated, sets[one][turn]] = np.inf
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_everybody_is_equally_near_if_no_covariate_varies(replace):
+    data = pd.DataFrame({"treat": [1] * 3 + [0] * 7, "x": 2.0})
+    sets = pp.match("treat ~ x", data, distance="mahalanobis", controls=2, replace=replace)
+    assert list(sets["treat"]) == [1, 0, 0] * 3 and sets["subject"].is_unique
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_optimal_is_the_best_of_all_matchings(seed):
     data = people(9, 100 + seed, share=1 / 3)

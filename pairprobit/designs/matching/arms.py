@@ -91,4 +91,6 @@ class Arms:
 
     def coordinates(self, rows: Array) -> Array:
         """Return these rows as points whose Euclidean distance is the one that is matched on."""
-        return self.axis[rows, None] if self.points is None else self.points[rows]
+        if self.points is None:
+            return self.axis[rows, None]
+        return self.points.T.take(rows, axis=1).T  # by column, as they are stored

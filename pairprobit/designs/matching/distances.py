@@ -96,15 +96,22 @@ def whitened(covariates: Sequence[Array], treated: Array) -> Array:
     """Return the covariates, transformed so that their pooled covariance within arms is one.
 
     A direction that varies within neither arm is left out, as by a generalised inverse.
+
+    The axes are rotated so that the arms' means differ in the first coordinate alone. That changes
+    no distance. But controls run out on the side where the treated lie, and a k-d tree is much
+    quicker to search if the edge of that empty region is parallel to its cells.
     """
     x = np.array(covariates, dtype=float).T
     sizes = magnitudes(x)
     means = x.mean(axis=0)
-    for column in x.T:  # in place, to save memory
-        column -= np.where(treated, column[treated].mean(), column[~treated].mean())
+    arm_means = np.array([[column[treated].mean(), column[~treated].mean()] for column in x.T])
+    for column, (of_treated, of_controls) in zip(x.T, arm_means, strict=True):
+        column -= np.where(treated, of_treated, of_controls)  # in place, to save memory
     basis = find_basis(x, sizes)
     basis = replace(basis, centre=means[basis.kept])
+    shift = basis.whiten.T @ np.diff(arm_means[basis.kept])
+    rotation, _ = np.linalg.qr(shift, mode="complete")
     coordinates = x[:, : len(basis.kept)]
-    for column, slopes in zip(coordinates.T, basis.whiten.T, strict=True):
+    for column, slopes in zip(coordinates.T, (basis.whiten @ rotation).T, strict=True):
         column[:] = _combined(covariates, basis, slopes)
     return coordinates
