@@ -7,10 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from functools import cache, partial
+from importlib import import_module
 from itertools import islice
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController, threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .common import whole_number
 from .progress import stage
@@ -24,6 +25,8 @@ _LARGEST_BATCH = 25
 
 @cache
 def _libraries() -> ThreadpoolController:
+    """Return numpy's and scipy's linear algebra. Finding it takes some milliseconds."""
+    import_module("scipy.linalg")  # only what is loaded can be found
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -53,7 +56,7 @@ _LIMITING = threading.Lock()  # held by the thread that has limited the linear a
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Hold the linear algebra to one thread, since threaded sums change the last digits.
 
     The limit applies to the whole process, and threadpoolctl lets only the thread that set it lift
@@ -63,14 +66,14 @@ def _one_thread() -> Iterator[None]:
         yield
         return
     try:
-        with threadpool_limits(1, user_api="blas"):
+        with _libraries().limit(limits=1):
             yield
     finally:
         _LIMITING.release()
 
 
 def _run(function: Callable[[A], B], batch: list[A]) -> list[B]:
-    with _one_thread():  # which matters if this worker is a process of its own
+    with one_thread():  # which matters if this worker is a process of its own
         return list(map(function, batch))
 
 
@@ -117,7 +120,7 @@ def in_parallel(
     if n_jobs is not None:
         whole_number("n_jobs, unless it is negative,", abs(n_jobs))
     results: list[B] = []
-    with _one_thread(), ExitStack() as stack:
+    with one_thread(), ExitStack() as stack:
         advance: Callable[[int], object] | None = None
         if bar is None:
             advance = partial(stack.enter_context(stage(name, count)).advance, None)

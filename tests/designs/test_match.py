@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 import pairprobit as pp
 
@@ -198,6 +199,18 @@ def test_ties_are_not_broken_by_the_order_of_the_rows(options):
     assert (sets.groupby("set")["x"].nunique() == 1).all()
     assert abs(sets.loc[~sets["treat"], "y"].mean() - 0.5) < 0.07
     assert_frame_equal(sets, pp.match("treat ~ x", data, **options))
+
+
+def test_the_sets_do_not_depend_on_the_number_of_threads():
+    """Whole numbers give many ties, and wide tables are summed on several threads."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"age": rng.integers(18, 90, 20_000), "town": rng.integers(0, 40, 20_000)})
+    data["treat"] = rng.random(20_000) < 0.3
+    found = []
+    for count in (1, 2):
+        with threadpool_limits(count):
+            found.append(quietly("treat ~ age + C(town)", data, distance="mahalanobis", caliper=1))
+    assert_frame_equal(*found)
 
 
 def test_who_was_left_out_and_why():

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._base.notes import Note, Remedy, fill, option
 from ..._support.common import Array, Data, check_choice, plural, warn, whole_number
+from ..._support.parallel import one_thread
 from ...data.formula import Formula, parse
 from ...data.scope import namespace
 from ...data.user_table import UserTable, is_missing
@@ -185,8 +186,9 @@ def match(
         refuse_too_large(is_treated, strata, controls)
 
     needs_score = distance == "propensity" or caliper is not None
-    scores = _scores(covariates, is_treated, parts.outcome) if needs_score else None
-    points = whitened(covariates, is_treated) if distance == "mahalanobis" else None
+    with one_thread():  # the last digits decide between controls that are equally near
+        scores = _scores(covariates, is_treated, parts.outcome) if needs_score else None
+        points = whitened(covariates, is_treated) if distance == "mahalanobis" else None
     arms = Arms.of(is_treated, strata, scores, points, caliper)
     count = min(controls, len(arms.controls))
     chosen = (
