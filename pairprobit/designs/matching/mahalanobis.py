@@ -144,7 +144,7 @@ def with_replacement(arms: Arms, count: int) -> Array:
     """Return each treated subject's `count` nearest controls."""
     search = _Search(arms)
     near = search.all_neighbours(count)
-    for subject in np.flatnonzero(search.sizes[near].sum(axis=1) < count):
+    for subject in np.flatnonzero(search.sizes[near].sum(axis=1) < count).tolist():
         found = search.nearest(subject, count)
         near[subject] = -1
         near[subject, : len(found)] = found
