@@ -118,7 +118,7 @@ def match(
 ) -> pd.DataFrame:
     """Match each treated subject to controls with similar covariates.
 
-    The same table always gives the same sets. They are made for the effect on the treated, so
+    The same table gives the same sets each time. They are made for the effect on the treated, so
     analyse them with ``over="treated"``. Check them first with `balance`.
 
     Parameters
