@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ..._support.common import Array
 
@@ -36,6 +37,14 @@ def _ascending(rows: Array, axis: Array, points: Array | None) -> Array:
         keys = [axis[tied]] if points is None else [*points[tied].T, axis[tied]]
         rows[places] = tied[np.lexsort(keys)]
     return rows
+
+
+def taking_turns(firsts: Array, sizes: Array) -> Array:
+    """Return a control for each choice of a run of equal controls, who take turns.
+
+    A run is given by its first place in `Arms.controls` and its size.
+    """
+    return firsts + pd.Series(firsts).groupby(firsts).cumcount().to_numpy() % sizes
 
 
 @dataclass(frozen=True)

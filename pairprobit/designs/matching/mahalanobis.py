@@ -6,11 +6,10 @@ caliper. The results have the form that `nearest` describes.
 """
 
 import numpy as np
-import pandas as pd
 from scipy.spatial import KDTree
 
 from ..._support.common import Array
-from .arms import Arms
+from .arms import Arms, taking_turns
 
 # These settings change the speed, and never the distance of the control that is found.
 _NEIGHBOURS = 4  # that are looked up for a subject, when many subjects are looked up together
@@ -121,8 +120,7 @@ class _Search:
         controls = np.where(points >= 0, self.firsts[points], -1)
         is_shared = self.sizes[points] > 1
         shared = points[is_shared]
-        turns = pd.Series(shared).groupby(shared).cumcount().to_numpy()
-        controls[is_shared] += turns % self.sizes[shared]
+        controls[is_shared] = taking_turns(self.firsts[shared], self.sizes[shared])
         return controls
 
 

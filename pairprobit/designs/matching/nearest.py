@@ -8,11 +8,10 @@ The loops read arrays through `.data`, whose single items are several times quic
 """
 
 import numpy as np
-import pandas as pd
 
 from ..._support.common import Array
 from . import mahalanobis
-from .arms import Arms
+from .arms import Arms, taking_turns
 
 
 def _round_on_axis(treated: Array, controls: Array, reach: float) -> list[int]:
@@ -79,7 +78,7 @@ def _on_axis_with_replacement(arms: Arms, count: int) -> Array:
     shared = places[chosen[is_tied]]
     first = np.searchsorted(arms.control_axis, shared)
     size = np.searchsorted(arms.control_axis, shared, side="right") - first
-    chosen[is_tied] = first + pd.Series(first).groupby(first).cumcount().to_numpy() % size
+    chosen[is_tied] = taking_turns(first, size)
     return chosen
 
 
