@@ -22,6 +22,7 @@ DEPTH = 27.0  # an integrand this far below its peak, in logs, is left out
 _LARGE_STUDY = 8000  # sets
 _LARGE_STUDY_DEPTH = 16.0
 COARSE_DEPTH = 7.5
+MIDDLE_DEPTH = 12.0  # ample for standard errors, and for choosing between starts
 _SHOULDER = 9.0  # this far from every index, an integrand is flat
 LARGE = 16  # members, beyond which it pays to fit the window and step closely
 _CELLS = 60_000  # array elements taken at a time, which bounds memory and suits the cache

@@ -13,7 +13,7 @@ from ...._support.common import Array
 from ....data.groups import PAIR
 from ....inference.density import Normals
 from ....numerics.error_distributions import NORMAL
-from ....numerics.set_nodes import COARSE_DEPTH, DEPTH
+from ....numerics.set_nodes import DEPTH, MIDDLE_DEPTH
 from ...random_effects.mixed_likelihood import ZERO_SIGMA
 from ..sets.likelihood import SetLikelihood
 from ..sets.terms import Integral, Sets, Terms, counts, outcomes
@@ -84,7 +84,7 @@ class FittedLikelihood(SetLikelihood):
         mixture = self.mixture._replace(sds=np.maximum(self.mixture.sds, ZERO_SIGMA))
         parameters = 2 if len(mixture.sds) == 1 else 5
         result = np.zeros((len(sets.x), sets.x.shape[2], 1 + parameters))
-        depth = DEPTH if self.coarse is self else 1.6 * COARSE_DEPTH  # ample for standard errors
+        depth = DEPTH if self.coarse is self else MIDDLE_DEPTH
         for sign, nodes, integral in _integrals(sets, mixture, depth):
             # The derivative of a posterior mean is the covariance with the density's score.
             of_density = nodes.density_scores

@@ -9,7 +9,7 @@ from ...._support.common import Array
 from ....inference.density import Density, Normals
 from ....numerics.likelihood import Likelihood
 from ....numerics.newton import Optimum, maximise, maximise_costly
-from ....numerics.set_nodes import COARSE_DEPTH
+from ....numerics.set_nodes import MIDDLE_DEPTH
 from ...random_effects.mixed_likelihood import ZERO_SIGMA, RandomEffectsLikelihood
 from .first_step import FirstStep
 from .mixture import MixtureSets
@@ -85,7 +85,7 @@ def _most_telling(first: FirstStep, leverages: Array) -> MixtureSets:
 
 def _fit_two_normals(first: FirstStep, one: Optimum, few: MixtureSets) -> Optimum:
     """Try several starts on the `few` sets, and climb from the best on all of them."""
-    objective = first.objective(replace(few, depth=1.6 * COARSE_DEPTH))
+    objective = first.objective(replace(few, depth=MIDDLE_DEPTH))
     sd = abs(one.theta[-1])
     peaks = []
     for *spreads, gap, weight in _STARTS:
